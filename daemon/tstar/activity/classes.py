@@ -11,7 +11,7 @@ from tstar.activity.features import Features, Record, examine
 from tstar.activity.shape import Path
 from tstar.measure import reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
-from tstar.measure.components import live_components
+from tstar.measure.components import Prepare, live_components
 from tstar.measure.windows import free_stretches
 from tstar.network.velocity import VelocityModel
 from tstar.records.activity import Classification, Description, SignalClass, Snippets
@@ -58,7 +58,11 @@ def classify(stations: Sequence[Features], settings: ActivitySettings) -> Classi
 
 
 def describe(
-    measured: MeasuredEvent, recordings: Iterable[Recording], model: VelocityModel, settings: ActivitySettings
+    measured: MeasuredEvent,
+    recordings: Iterable[Recording],
+    model: VelocityModel,
+    settings: ActivitySettings,
+    prepare: Prepare = live_components,
 ) -> Description:
     """Only local events have a class."""
     if measured.event.kind != "local":
@@ -66,7 +70,7 @@ def describe(
     source_vs_m_s = 1e3 * model.layer_at(measured.event.origin.depth_km).vs_km_s
     features = []
     snippets: Snippets = {}
-    for station, arrivals, record in islice(_nearest_records(measured, recordings, model), _STATIONS):
+    for station, arrivals, record in islice(_nearest_records(measured, recordings, model, prepare), _STATIONS):
         max_t_star_s = settings.earthquake_max_t_star_s + station.s_travel_time_s / LOWEST_PATH_Q
         path = Path(station.s_plateau_per_moment, source_vs_m_s, max_t_star_s)
         signal = Window(arrivals.p_time - _ONSET_LEAD_S, min(arrivals.s_time + _AFTER_S_S, record.window.end_time))
@@ -95,7 +99,7 @@ def strip_source(measured: MeasuredEvent, description: Description) -> MeasuredE
 
 
 def _nearest_records(
-    measured: MeasuredEvent, recordings: Iterable[Recording], model: VelocityModel
+    measured: MeasuredEvent, recordings: Iterable[Recording], model: VelocityModel, prepare: Prepare
 ) -> Iterator[tuple[StationMeasurement, Arrivals, Record]]:
     """Those with no gap from the noise until past S. Clipped ones come last."""
     by_sensor = {recording.sensor.id: recording for recording in recordings}
@@ -105,7 +109,7 @@ def _nearest_records(
     for station, arrivals in zip(stations, timings, strict=True):
         noise = station.windows["noise"]
         span = Window(noise.start_time - 2, max(arrivals.s_time + 20, *(w.end_time for w in station.windows.values())))
-        components = live_components(by_sensor[station.sensor_id], span)
+        components = prepare(by_sensor[station.sensor_id], span)
         if isinstance(components, str):
             continue
         gaps = [gap for component in components for gap in component.gaps(span)]

@@ -26,8 +26,9 @@ def snippet_of(record: Record, p_time: float) -> Snippets:
         return {}
     component = max(record.components, key=lambda component: component.channel.is_vertical)
     velocity = component.motion_in(record.window).velocity
-    filtered = band_passed(velocity.samples, _BAND_HZ, velocity.sample_rate_hz, order=3)
-    samples = np.interp((times - velocity.start_time) * velocity.sample_rate_hz, np.arange(len(filtered)), filtered)
+    places = (times - velocity.start_time) * velocity.sample_rate_hz
+    filtered = band_passed(velocity.samples[: max(int(places[-1]), 0) + 2], _BAND_HZ, velocity.sample_rate_hz, order=3)
+    samples = np.interp(places, np.arange(len(filtered), dtype=float), filtered)
     return {str(velocity.channel): np.rint(127 * samples / np.abs(samples).max()).astype(np.int8)}
 
 

@@ -1,6 +1,7 @@
 """What one sensor's record says about the kind of a signal."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from tstar.detect.filters import band_passed
 from tstar.measure.components import Component
 from tstar.measure.instrument import Band
 from tstar.measure.spectra import Power, window_power
-from tstar.records.arrays import Floats
+from tstar.numerics.averages import mean, quantile
+from tstar.records.arrays import Floats, Integers
 from tstar.records.waveforms import Segment, Window
 
 STEP_S = 0.25
@@ -21,7 +23,7 @@ STEP_S = 0.25
 _SMOOTHING_S = 3.0
 _AUDIBLE_POWER_RATIO = 4.0
 _SHORTEST_STEADY_S = 8.0
-_QUIET_PERCENTILE = 20
+_QUIET_SHARE = 0.2
 _GLITCH_SAMPLES = 4
 _GLITCH_ENERGY_SHARE = 0.9
 _IDLE_COMPONENT_SHARE = 0.001
@@ -62,14 +64,19 @@ class Record(NamedTuple):
         total = np.zeros(steps)
         for (rate_hz, count), alike in groupby(self.velocities(self.window), _rate_and_count):
             squares = band_passed(np.array([velocity.samples for velocity in alike]), band, rate_hz) ** 2
-            edges = np.linspace(0, count, steps + 1).astype(int)
-            for means in np.add.reduceat(squares, edges[:-1], axis=1) / np.maximum(np.diff(edges), 1):
+            edges = _edges(count, steps)
+            for means in np.add.reduceat(squares, edges[:-1], axis=1) / np.maximum(edges[1:] - edges[:-1], 1):
                 total += means
         return total
 
     def steps(self, window: Window) -> slice:
         first, stop = (max(round((time - self.window.start_time) / STEP_S), 0) for time in window)
         return slice(first, stop)
+
+
+@lru_cache(maxsize=512)
+def _edges(count: int, steps: int) -> Integers:
+    return np.linspace(0, count, steps + 1).astype(np.int64)
 
 
 def _rate_and_count(segment: Segment) -> tuple[float, int]:
@@ -86,12 +93,12 @@ def examine(record: Record, noise: Window, signal: Window, direct_end_time: floa
     if spectrum is None:
         return None
     envelope = record.envelope(_strongest_band(spectrum))
-    background = envelope[record.steps(noise)].mean()
+    background = mean(envelope[record.steps(noise)])
     after_onset = smoothed(envelope[record.steps(signal).start :])
     late = after_onset[round((direct_end_time - signal.start_time) / STEP_S) :]
     steadiness = 0.0
     if len(late) * STEP_S >= _SHORTEST_STEADY_S and after_onset.max() > background:
-        kept = max(np.percentile(late, _QUIET_PERCENTILE) - background, 0)
+        kept = max(quantile(late, _QUIET_SHARE) - background, 0)
         steadiness = float(np.sqrt(kept / (after_onset.max() - background)))
     return Features(
         is_glitch=_is_glitch(record, noise, signal),
@@ -117,16 +124,18 @@ def _duration_s(envelope: Floats, background: float, peak_within_s: float) -> fl
 
 def _is_glitch(record: Record, noise: Window, signal: Window) -> bool:
     """Spikes and steps lie in a few samples, which no digitiser's filter would pass. Ground moves all components."""
-    before = [_squared_steps(component, noise).mean() for component in record.components]
     during = [_squared_steps(component, signal) for component in record.components]
-    added = np.maximum([(steps - level).sum() for steps, level in zip(during, before, strict=True)], 0)
-    strongest = int(np.argmax(added))
-    if added[strongest] < during[strongest].sum() / 2:
+    totals = [float(steps.sum()) for steps in during]
+    before = (float(mean(_squared_steps(component, noise))) for component in record.components)
+    added = [max(total - level * len(steps), 0) for total, level, steps in zip(totals, before, during, strict=True)]
+    strongest = added.index(max(added))
+    if added[strongest] < totals[strongest] / 2:
         return False  # too weak to show in single samples
     is_sharp = np.sort(during[strongest])[-_GLITCH_SAMPLES:].sum() > _GLITCH_ENERGY_SHARE * added[strongest]
-    others = sum(steps.sum() for steps in during) - during[strongest].sum()
+    others = sum(totals) - totals[strongest]
     return bool(is_sharp or (len(during) == 3 and others < _IDLE_COMPONENT_SHARE * added[strongest]))
 
 
 def _squared_steps(component: Component, window: Window) -> Floats:
-    return np.concatenate([np.diff(counts.cut(window).samples) for counts in component.counts]) ** 2
+    cuts = (counts.within(window) for counts in component.counts)
+    return np.concatenate([cut[1:] - cut[:-1] for cut in cuts]) ** 2

@@ -45,7 +45,7 @@ def net_spectrum(signal: Power, noise: Power, band: Band) -> NetSpectrum | None:
     total = _smoothed(signal.values[bins], frequencies_hz)
     background = _smoothed(noise.values[bins], frequencies_hz) * signal.duration_s / noise.duration_s
     clear = total > _CLEAR_POWER_RATIO * background
-    if clear.sum() < _MIN_CLEAR_BINS:
+    if np.count_nonzero(clear) < _MIN_CLEAR_BINS:
         return None
     return NetSpectrum(frequencies_hz, np.sqrt(np.maximum(total - background, background / 2)), clear)
 
@@ -55,9 +55,10 @@ def frequency_index(frequencies_hz: Floats, displacement: Floats) -> float | Non
     means = []
     for band in _INDEX_BANDS:
         inside = (frequencies_hz >= band.low_hz) & (frequencies_hz <= band.high_hz)
-        if inside.sum() < _MIN_CLEAR_BINS:
+        weights = frequencies_hz[inside]
+        if len(weights) < _MIN_CLEAR_BINS:
             return None
-        means.append(np.average((frequencies_hz * displacement)[inside], weights=frequencies_hz[inside]))
+        means.append((weights * displacement[inside]) @ weights / weights.sum())
     return math.log10(means[1] / means[0])
 
 
@@ -71,21 +72,22 @@ def deficit(spectrum: NetSpectrum, path: Path) -> float:
     frequencies_hz, amplitude, clear = spectrum
     corner_hz = _lowest_corner_hz(amplitude[clear].max() / path.plateau_per_moment, path.source_vs_m_s)
     fall_off = np.log1p((frequencies_hz / corner_hz) ** 2)
-    flattened = np.log(amplitude) + fall_off
+    log_amplitude, log_frequencies = np.log(amplitude), np.log(frequencies_hz)
+    flattened = log_amplitude + fall_off
     # Surface waves and soft ground lift the low end of a shallow earthquake, until displacement falls as 1/f.
-    steps = np.maximum(np.diff(fall_off), np.diff(np.log(frequencies_hz)))
-    generously = np.log(amplitude) + np.cumsum([0, *steps])
+    generously = log_amplitude.copy()
+    generously[1:] += np.maximum(fall_off[1:] - fall_off[:-1], log_frequencies[1:] - log_frequencies[:-1]).cumsum()
 
-    velocity, top = amplitude * frequencies_hz, np.flatnonzero(clear)[-1]
-    peaks = clear & (frequencies_hz <= _HIGHEST_PEAK_HZ) & (velocity >= _PEAK_SHARE * velocity[clear].max())
-    largest = 0.0
-    for first in np.flatnonzero(peaks):
-        run_hz = frequencies_hz[first:] - frequencies_hz[first]
-        largest = max(largest, (flattened[first] - flattened[first:] - math.pi * path.max_t_star_s * run_hz).max())
-        if top > first:
-            fall = generously[first] - generously[first : top + 1]
-            largest = max(largest, (fall - max(fall[-1], 0) * run_hz[: len(fall)] / run_hz[top - first]).max())
-    return float(largest) / math.log(10)
+    velocity, top = amplitude * frequencies_hz, clear.nonzero()[0][-1]
+    is_peak = clear & (frequencies_hz <= _HIGHEST_PEAK_HZ) & (velocity >= _PEAK_SHARE * velocity[clear].max())
+    peaks = is_peak.nonzero()[0][:, None]
+    if not len(peaks):
+        return 0.0
+    run_hz = frequencies_hz - frequencies_hz[peaks]
+    excess = flattened[peaks] - flattened - math.pi * path.max_t_star_s * run_hz
+    fall, reach_hz = generously[peaks] - generously[: top + 1], run_hz[:, top, None]
+    sag = fall - np.maximum(fall[:, -1:], 0) * run_hz[:, : top + 1] / np.where(reach_hz > 0, reach_hz, 1)
+    return float(max(excess[run_hz >= 0].max(), sag[run_hz[:, : top + 1] >= 0].max())) / math.log(10)
 
 
 def _lowest_corner_hz(m0_nm: float, vs_m_s: float) -> float:
@@ -97,4 +99,4 @@ def _smoothed(power: Floats, frequencies_hz: Floats) -> Floats:
     """Averaged as velocity, which is flatter."""
     velocity = power * frequencies_hz**2
     padded = np.concatenate([velocity[:1], velocity, velocity[-1:]])
-    return np.convolve(padded, np.ones(3) / 3, "valid") / frequencies_hz**2
+    return (padded[:-2] + velocity + padded[2:]) / (3 * frequencies_hz**2)

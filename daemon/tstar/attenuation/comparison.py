@@ -5,6 +5,7 @@
 Arrays are by entry, track and phase. A baseline record is held against the baseline without itself.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ def compare(state: State, passes: int = 3) -> Comparison:
     formal_s = state.sigma_s.astype(float)
     member, is_reference = state.role == MEMBER, _references(state)
     independence = _independence(state, member)
-    harmonics = annual_terms(np.array([entry.time for entry in state.entries]))[:, None, None]
+    harmonics = annual_terms(np.array([entry.time for entry in state.entries])).T[..., None, None]
     scales = np.tile(_USUAL_SCALES, (len(state.tracks), 1))
     trusted = np.ones_like(formal_s)
     for _ in range(passes):
@@ -107,26 +108,25 @@ def _independence(state: State, member: Mask) -> Floats:
 
 def _levels(state: State, local_s: Floats, weight: Floats, independence: Floats, harmonics: Floats) -> _Levels:
     weight = zeroed(weight + 0 * local_s)
-    terms = np.empty((*weight.shape, SINE + 1))
-    terms[..., COUNT] = weight > 0
-    terms[..., INDEPENDENT] = (weight > 0) * independence
-    terms[..., WEIGHT] = weight = weight * independence
-    terms[..., LEVEL] = weight * zeroed(local_s)
-    terms[..., TRAVEL_TIME] = weight * state.travel_time_s
-    terms[..., COSINE:] = weight[..., None] * harmonics
+    terms = np.empty((SINE + 1, *weight.shape))
+    terms[COUNT] = weight > 0
+    terms[INDEPENDENT] = terms[COUNT] * independence
+    terms[WEIGHT] = weight = weight * independence
+    terms[LEVEL] = weight * zeroed(local_s)
+    terms[TRAVEL_TIME] = weight * state.travel_time_s
+    terms[COSINE:] = weight * harmonics
 
+    earlier = state.sums.transpose(3, 0, 1, 2)
     cells = state.group.astype(np.intp) * weight[0].size + np.arange(weight[0].size).reshape(weight[0].shape)
-    places = ((SINE + 1) * cells[..., None] + np.arange(SINE + 1)).ravel()
-    sums = state.sums + np.bincount(places, terms.ravel(), state.sums.size).reshape(state.sums.shape)
-    own, overall = sums.reshape(-1, SINE + 1)[cells] - terms, sums.sum(axis=0) - terms
-    records = own[..., COUNT]
+    places = np.arange(0, earlier.size, earlier[0].size)[:, None] + cells.ravel()
+    sums = earlier + np.bincount(places.ravel(), terms.ravel(), earlier.size).reshape(earlier.shape)
+    own, overall = sums.take(places).reshape(terms.shape) - terms, sums.sum(axis=1, keepdims=True) - terms
     # A young group leans on the track's other groups, as on one more record.
-    borrowed = ratio(records < GROUP_RECORDS - 1.5, overall[..., COUNT], 0)
-    used = own + borrowed[..., None] * overall
-    means = ratio(used, np.where(overall[..., COUNT] > 1.5, used[..., WEIGHT], 0)[..., None])
-    annual_s = ((harmonics - means[..., COSINE : SINE + 1]) * np.moveaxis(state.annual_s, 0, -1)).sum(axis=-1)
-    detour_s = state.travel_time_s - means[..., TRAVEL_TIME]
-    return _Levels(means[..., LEVEL], annual_s, detour_s, records, 1 / np.maximum(own[..., INDEPENDENT], 1), terms)
+    used = own + ratio(own[COUNT] < GROUP_RECORDS - 1.5, overall[COUNT], 0) * overall
+    means = ratio(used, np.where(overall[COUNT] > 1.5, used[WEIGHT], 0))
+    annual_s = ((harmonics - means[COSINE:]) * state.annual_s[:, None]).sum(axis=0)
+    detour_s, variance = state.travel_time_s - means[TRAVEL_TIME], 1 / np.maximum(own[INDEPENDENT], 1)
+    return _Levels(means[LEVEL], annual_s, detour_s, own[COUNT], variance, terms.transpose(1, 2, 3, 0))
 
 
 def _differences(
@@ -136,15 +136,16 @@ def _differences(
     sigma_s = formal_s * scales
     candidates_s = np.where(is_reference, departure_s, np.nan)
     centre_s = median(candidates_s.swapaxes(0, 1))[:, None]
+    precision, known_s = zeroed((0.01 / sigma_s) ** 2 + 0 * candidates_s), zeroed(candidates_s)
     for _ in range(2):
-        weight = zeroed(trust((candidates_s - centre_s) / sigma_s) / (sigma_s / 0.01) ** 2 + 0 * candidates_s)
-        moment, total = weight * zeroed(candidates_s), weight.sum(axis=1, keepdims=True)
+        weight = trust((candidates_s - centre_s) / sigma_s) * precision
+        moment, total = weight * known_s, weight.sum(axis=1, keepdims=True)
         centre_s = ratio(moment.sum(axis=1, keepdims=True), total)
     others_s = ratio(moment.sum(axis=1, keepdims=True) - moment, total - weight)
     spread = zeroed(weight * formal_s) ** 2
     unit_s = np.sqrt(formal_s**2 + ratio(np.abs(spread.sum(axis=1, keepdims=True) - spread), (total - weight) ** 2))
     unit_s[:, 0] = formal_s[:, 0]
-    return departure_s - others_s, unit_s, np.where(np.count_nonzero(weight, axis=1) >= 2, centre_s[:, 0], np.nan)
+    return departure_s - others_s, unit_s, np.where((weight > 0).sum(axis=1) >= 2, centre_s[:, 0], np.nan)
 
 
 def _learn_path_loss(state: State, change_s: Floats, detour_s: Floats, weight: Floats) -> None:
@@ -153,7 +154,7 @@ def _learn_path_loss(state: State, change_s: Floats, detour_s: Floats, weight: F
     detour_s = zeroed(detour_s)
     detour_s -= ratio((weight * detour_s).sum(axis=1, keepdims=True), weight.sum(axis=1, keepdims=True), 0)
     # A change is measured from the other stations' mean, which exaggerates it in a small network.
-    stations = np.maximum(np.count_nonzero(weight, axis=1, keepdims=True), 2)
+    stations = np.maximum((weight > 0).sum(axis=1, keepdims=True), 2)
     detour_s *= stations / (stations - 1)
     pull = (weight * detour_s * zeroed(change_s)).sum(axis=(0, 1)) - np.divide(state.path_loss, _PATH_LOSS_SIGMA**2)
     precision = (weight * detour_s**2).sum(axis=(0, 1)) + _PATH_LOSS_SIGMA**-2
@@ -172,12 +173,12 @@ def _scales(state: State, deviations: Floats, independence: Floats) -> tuple[Flo
     typical = np.fmax(1.48 * median(np.abs(deviations)), _SMALLEST_SCALE) ** 2
     typical = np.fmax(typical, ratio(state.scatter_sums[1], state.scatter_sums[0]))
     clipped = np.minimum(zeroed(deviations) ** 2, _LARGEST_SQUARE * typical) / _CLIPPED_MEAN_SQUARE
-    squares = np.stack([known * independence, clipped * independence])
+    squares = np.array([known * independence, clipped * independence])
     count, total = state.scatter_sums + squares.sum(axis=1)
 
-    prior = np.tile(_USUAL_SCALES**2, (len(count), 1))
+    prior = np.empty(count.shape)
     if len(count) > 1:
-        network_count = count[1:].mean(axis=0) * np.sqrt(len(count) - 1)
+        network_count = count[1:].sum(axis=0) / math.sqrt(len(count) - 1)
         pooled = zeroed(median(ratio(total, count)[1:]))
         prior[1:] = (network_count * pooled + 2 * _USUAL_SCALES**2) / (network_count + 2)
     prior[0] = 1.0

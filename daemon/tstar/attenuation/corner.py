@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tstar.attenuation.observation import BAND_HZ
-from tstar.attenuation.robust import Mean, ratio
 from tstar.records.arrays import Floats
 
 _LOG_CORNERS = np.linspace(np.log(0.1), np.log(200), 96)
@@ -27,41 +26,56 @@ class Corner(NamedTuple):
 
 
 class SharedFit(NamedTuple):
-    t_star_s: float
-    sigma_s: float
-    corner: Corner
-    shape: Floats
+    """By event."""
+
+    t_star_s: Floats
+    sigma_s: Floats
+    corners: list[Corner]
+    shapes: Floats
     """The source's ln spectrum, less its plateau."""
 
 
-def fit_shared(log_moment_spectrum: Floats, weight: Floats) -> SharedFit:
-    """Posterior means over fc, so that an event counts whether or not its corner lies in the band."""
+def fit_shared(log_moment_spectra: Floats, weight: Floats) -> SharedFit:
+    """Posterior means over fc, so that an event counts whether or not its corner lies in the band.
+
+    The arguments are by event and frequency.
+    """
     weight = _limited(weight)
-    covariance = np.linalg.inv((_BASIS * weight) @ _BASIS.T)
-    flattened = log_moment_spectrum - _SHAPES
-    lines = flattened @ (_BASIS * weight).T @ covariance
-    log_m0, t_star_s = lines.T
+    solver, variance = _line_solver(weight)
+    flattened = log_moment_spectra[:, None] - _SHAPES
+    lines = flattened @ solver.swapaxes(1, 2)
+    log_m0, t_star_s = lines[..., 0], lines[..., 1]
     anomaly = _LOG_CORNERS - _LOG_CORNER_AT_1_NM + log_m0 / 3
-    misfit = (flattened - lines @ _BASIS) ** 2 @ weight + anomaly**2 / _CORNER_VARIANCE
-    posterior = np.exp((misfit.min() - misfit) / 2)
-    posterior /= posterior.sum()
-    spread = np.cov([t_star_s, anomaly], aweights=posterior, ddof=0)
-    corner = Corner(
-        mw=float(posterior @ log_m0 / np.log(10) - 9.1) / 1.5,
-        anomaly=float(posterior @ anomaly),
-        resolution=float(max(1 - spread[1, 1] / _CORNER_VARIANCE, 0)),
-        leak_s=float(-spread[0, 1] / _CORNER_VARIANCE),
-    )
-    sigma_s = float(np.sqrt(spread[0, 0] + covariance[1, 1]))
-    return SharedFit(float(posterior @ t_star_s), sigma_s, corner, posterior @ _SHAPES)
+    flattened -= lines @ _BASIS
+    misfit = (np.square(flattened, out=flattened) @ weight[..., None])[..., 0] + anomaly**2 / _CORNER_VARIANCE
+    posterior = np.exp((misfit.min(axis=1, keepdims=True) - misfit) / 2)
+    posterior /= posterior.sum(axis=1, keepdims=True)
+
+    def expected(values: Floats) -> Floats:
+        return (posterior * values).sum(axis=1)
+
+    mean_s, mean_anomaly = expected(t_star_s), expected(anomaly)
+    off_s, off_anomaly = t_star_s - mean_s[:, None], anomaly - mean_anomaly[:, None]
+    mw = (expected(log_m0) / np.log(10) - 9.1) / 1.5
+    resolution = np.maximum(1 - expected(off_anomaly**2) / _CORNER_VARIANCE, 0)
+    leak_s = -expected(off_s * off_anomaly) / _CORNER_VARIANCE
+    corners = [Corner(*values) for values in np.column_stack([mw, mean_anomaly, resolution, leak_s]).tolist()]
+    return SharedFit(mean_s, np.sqrt(expected(off_s**2) + variance), corners, posterior @ _SHAPES)
 
 
-def slope_t_star_s(log_spectrum: Floats, weight: Floats) -> Mean:
-    weighted = _BASIS * _limited(weight)
+def slope_t_star_s(log_spectra: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """For each event's spectrum the t* of a straight line, and its standard deviation."""
+    solver, variance = _line_solver(_limited(weight))
+    return (solver[:, 1] * log_spectra).sum(axis=1), np.sqrt(variance)
+
+
+def _line_solver(weight: Floats) -> tuple[Floats, Floats]:
+    """By event, the matrix from a ln spectrum to its level and t*, and the variance of t*."""
+    weighted = _BASIS * weight[:, None]
     covariance = np.linalg.inv(weighted @ _BASIS.T)
-    return Mean(float(covariance[1] @ weighted @ log_spectrum), float(np.sqrt(covariance[1, 1])))
+    return covariance @ weighted, covariance[:, 1, 1]
 
 
 def _limited(weight: Floats) -> Floats:
     """However many stations agree, a real source is not quite Brune's."""
-    return ratio(weight, 1 + weight * _MODEL_ERROR**2)
+    return weight / (1 + weight * _MODEL_ERROR**2)

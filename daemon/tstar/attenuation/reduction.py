@@ -9,7 +9,7 @@ from tstar.attenuation.observation import BAND_HZ, CODA, DIRECT, Spectra
 from tstar.attenuation.robust import median, ratio
 from tstar.attenuation.slopes import Curves, fit_slopes, learn_curves
 from tstar.attenuation.state import ABSENT, ARMING_EVENTS, COUNT, MEMBER, State
-from tstar.records.arrays import Floats, Mask
+from tstar.records.arrays import Floats, Integers, Mask
 
 Recall = Callable[[int], Spectra]
 """Gives back the spectra of an event in the window, by its serial number."""
@@ -37,8 +37,7 @@ def reduce_newest(state: State, spectra: Spectra, recall: Recall) -> bool:
         for column in np.flatnonzero(due):
             state.tracks[column].curve_records = int(records[column])
     log_amplitude, weight = curves.remove(log_amplitude, weight)
-    for index, row in enumerate(rows):
-        _reduce(state, row, log_amplitude[index], weight[index], coda_length_s[index])
+    _reduce(state, np.array(rows), log_amplitude, weight, coda_length_s)
     return bool(due.any())
 
 
@@ -65,26 +64,37 @@ def _stacked(state: State, rows: Sequence[int], recalled: Sequence[Spectra]) -> 
     return log_amplitude.swapaxes(1, 2), weight.swapaxes(1, 2), coda_length_s
 
 
-def _reduce(state: State, row: int, log_amplitude: Floats, weight: Floats, coda_length_s: Floats) -> None:
-    state.t_star_s[row, 1:], state.sigma_s[row] = np.nan, np.nan
-    present = np.flatnonzero(weight.any(axis=(0, 2)))
-    if len(present) < 2:
+def _reduce(state: State, rows: Integers, log_amplitude: Floats, weight: Floats, coda_length_s: Floats) -> None:
+    """The arrays are by event, phase, track and frequency."""
+    state.t_star_s[rows, 1:], state.sigma_s[rows] = np.nan, np.nan
+    is_present = weight.any(axis=(1, 3))
+    kept = is_present.sum(axis=1) >= 2
+    if not kept.any():
         return
-    slopes = fit_slopes(log_amplitude[:, present], weight[:, present])
+    rows, present = rows[kept], np.flatnonzero(is_present[kept].any(axis=0))
+    slopes = fit_slopes(log_amplitude[kept].take(present, axis=2), weight[kept].take(present, axis=2))
     # A spectrum of the wrong shape, as under another earthquake, has a doubtful slope too.
     misfit = ratio((slopes.weight * slopes.residual**2).sum(axis=-1), np.count_nonzero(slopes.weight, axis=-1) - 2.0)
     sigma_s = slopes.sigma_s * np.sqrt((1 + misfit) / 2)
-    lengths_s = np.where(np.isfinite(sigma_s[CODA]), coda_length_s[present], np.nan)
-    sigma_s[CODA] = np.hypot(sigma_s[CODA], _CODA_AGEING * (lengths_s - median(lengths_s)) / 2)
+    lengths_s = np.where(np.isfinite(sigma_s[:, CODA]), coda_length_s[kept][:, present], np.nan)
+    sigma_s[:, CODA] = np.hypot(sigma_s[:, CODA], _CODA_AGEING * (lengths_s - median(lengths_s.T)[:, None]) / 2)
 
-    shared_s, shape, shared_weight = np.zeros(2), np.zeros(len(BAND_HZ)), slopes.weight.sum(axis=1)
-    state.entries[row].corner = None
-    if shared_weight[DIRECT].any():
-        fit = fit_shared(slopes.event_spectrum[DIRECT], shared_weight[DIRECT])
-        shared_s[DIRECT], shape, state.entries[row].corner = fit.t_star_s, fit.shape, list(fit.corner)
-        state.sigma_s[row, 0, DIRECT] = np.hypot(fit.sigma_s, _SHARED_SIGMA_FLOOR_S)
-    if shared_weight[CODA].any():
-        shared_s[CODA], slope_sigma_s = slope_t_star_s(slopes.event_spectrum[CODA] - shape, shared_weight[CODA])
-        state.sigma_s[row, 0, CODA] = np.hypot(state.sigma_s[row, 0, DIRECT], slope_sigma_s)
-    state.t_star_s[row, present] = slopes.t_star_s.T + shared_s
-    state.sigma_s[row, present] = sigma_s.T
+    shared_s = _shared_t_star_s(state, rows, slopes.event_spectrum, slopes.weight.sum(axis=2))
+    state.t_star_s[rows[:, None], present] = slopes.t_star_s.swapaxes(1, 2) + shared_s[:, None]
+    state.sigma_s[rows[:, None], present] = sigma_s.swapaxes(1, 2)
+
+
+def _shared_t_star_s(state: State, rows: Integers, event_spectra: Floats, weight: Floats) -> Floats:
+    """By event and phase. The errors and the corners go into the state."""
+    shared_s, shapes = np.zeros((len(rows), 2)), np.zeros((len(rows), len(BAND_HZ)))
+    has_direct, has_coda = weight.any(axis=2).T
+    fit = fit_shared(event_spectra[has_direct, DIRECT], weight[has_direct, DIRECT])
+    shared_s[has_direct, DIRECT], shapes[has_direct] = fit.t_star_s, fit.shapes
+    state.sigma_s[rows[has_direct], 0, DIRECT] = np.hypot(fit.sigma_s, _SHARED_SIGMA_FLOOR_S)
+    corners = iter(fit.corners)
+    for row, has_corner in zip(rows, has_direct, strict=True):
+        state.entries[row].corner = list(next(corners)) if has_corner else None
+    flattened = event_spectra[has_coda, CODA] - shapes[has_coda]
+    shared_s[has_coda, CODA], slope_sigma_s = slope_t_star_s(flattened, weight[has_coda, CODA])
+    state.sigma_s[rows[has_coda], 0, CODA] = np.hypot(state.sigma_s[rows[has_coda], 0, DIRECT], slope_sigma_s)
+    return shared_s

@@ -1,11 +1,11 @@
 """Averages for arrays in which NaN marks a missing value. None of them warns about an empty slice."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from tstar.records.arrays import Floats
+from tstar.records.arrays import Floats, Mask
 
 _HALF_WEIGHT_SIGMAS = 2.5
 
@@ -15,10 +15,11 @@ class Mean(NamedTuple):
     sigma: float
 
 
-def ratio(numerator: ArrayLike, denominator: Floats, otherwise: float = np.nan) -> Floats:
+def ratio(numerator: Floats | Mask | float, denominator: Floats, otherwise: float = np.nan) -> Floats:
     """For denominators that are sums of weights: `otherwise` where there is no weight."""
     has_weight = denominator > 1e-9
-    return np.where(has_weight, np.divide(numerator, np.where(has_weight, denominator, 1)), otherwise)
+    quotient = numerator / np.where(has_weight, denominator, np.nan)
+    return quotient if math.isnan(otherwise) else np.where(has_weight, quotient, otherwise)
 
 
 def zeroed(values: Floats) -> Floats:

@@ -15,6 +15,7 @@ from tstar.records.arrays import Floats, Mask
 
 _UNIT_S = 0.01  # keeps the normal equations well scaled
 _BASIS = np.stack([np.ones_like(BAND_HZ), -np.pi * BAND_HZ * _UNIT_S])
+_BASIS_PRODUCTS = (_BASIS[:, None] * _BASIS).reshape(4, -1).T
 _RIDGE = 1e-6  # only makes the levels and the slopes each sum to zero
 _CURVE_PASSES = 4
 _HUBER_SIGMAS = 2.0
@@ -30,31 +31,41 @@ class Slopes(NamedTuple):
     residual: Floats
 
 
+class _Problem:
+    """Weighted least squares, with the event spectrum eliminated. The weights alone fix the normal equations."""
+
+    def __init__(self, weight: Floats) -> None:
+        is_used = weight != 0
+        is_used &= is_used.sum(axis=-2, keepdims=True) >= 2
+        self._fitted = is_used.sum(axis=-1) >= MIN_BINS
+        self.weight = weight = weight * (is_used & self._fitted[..., None])
+        *leading, stations, bins = weight.shape
+        per_bin = ratio(1, weight.sum(axis=-2, keepdims=True), 0)
+        self._share = weight * per_bin
+
+        own = (weight @ _BASIS_PRODUCTS).reshape(*leading, stations, 2, 2)
+        flat = (weight[..., None, :] * _BASIS).reshape(*leading, 2 * stations, bins)
+        self._normal = (flat * -per_bin) @ flat.swapaxes(-1, -2)
+        by_station = self._normal.reshape(*leading, stations, 2, stations, 2)
+        np.einsum("...iaib->...iab", by_station)[...] += own + _RIDGE * np.eye(2)
+        variance = ratio(own[..., 0, 0], own[..., 0, 0] * own[..., 1, 1] - own[..., 0, 1] ** 2)
+        self._sigma_s = np.sqrt(variance) * _UNIT_S
+
+    def solve(self, log_amplitude: Floats) -> Slopes:
+        right = (self.weight * (log_amplitude - self._mean(log_amplitude))) @ _BASIS.T
+        lines = np.linalg.solve(self._normal, right.reshape(*self._normal.shape[:-1], 1)).reshape(right.shape)
+        detrended = log_amplitude - lines @ _BASIS
+        event_spectrum = self._mean(detrended)
+        t_star_s = np.where(self._fitted, lines[..., 1] * _UNIT_S, np.nan)
+        return Slopes(t_star_s, self._sigma_s, event_spectrum[..., 0, :], self.weight, detrended - event_spectrum)
+
+    def _mean(self, log_amplitude: Floats) -> Floats:
+        return np.einsum("...sf,...sf->...f", self._share, log_amplitude)[..., None, :]
+
+
 def fit_slopes(log_amplitude: Floats, weight: Floats) -> Slopes:
-    """Weighted least squares, with the event spectrum eliminated.
-
-    It is linear, so a change of t* at one station moves all the others' values alike, whatever their bands.
-    """
-    weight = weight * (np.count_nonzero(weight, axis=-2) >= 2)[..., None, :]
-    fitted = np.count_nonzero(weight, axis=-1) >= MIN_BINS
-    weight = weight * fitted[..., None]
-    *leading, stations, bins = weight.shape
-    per_bin = ratio(1, weight.sum(axis=-2, keepdims=True), 0)
-    centred = log_amplitude - (weight * log_amplitude).sum(axis=-2, keepdims=True) * per_bin
-
-    design = weight[..., None, :] * _BASIS
-    own = design @ _BASIS.T
-    flat = design.reshape(*leading, 2 * stations, bins)
-    normal = (-(flat * per_bin) @ flat.swapaxes(-1, -2)).reshape(*leading, stations, 2, stations, 2)
-    np.einsum("...iaib->...iab", normal)[...] += own + _RIDGE * np.eye(2)
-    right = (design * centred[..., None, :]).sum(axis=-1).reshape(*leading, 2 * stations, 1)
-    lines = np.linalg.solve(normal.reshape(*leading, 2 * stations, 2 * stations), right).reshape(*leading, stations, 2)
-
-    detrended = log_amplitude - lines @ _BASIS
-    event_spectrum = (weight * detrended).sum(axis=-2, keepdims=True) * per_bin
-    variance = ratio(own[..., 0, 0], own[..., 0, 0] * own[..., 1, 1] - own[..., 0, 1] ** 2)
-    t_star_s = np.where(fitted, lines[..., 1] * _UNIT_S, np.nan)
-    return Slopes(t_star_s, np.sqrt(variance) * _UNIT_S, event_spectrum[..., 0, :], weight, detrended - event_spectrum)
+    """It is linear, so a change of t* at one station moves all the others' values alike, whatever their bands."""
+    return _Problem(weight).solve(log_amplitude)
 
 
 class Curves(NamedTuple):
@@ -77,10 +88,10 @@ def learn_curves(
     """
     is_free = free[..., None]
     taught = weight * teaches[..., None] * is_free
-    fitted = np.where(is_free, taught, known.remove(log_amplitude, weight)[1])
+    problem = _Problem(np.where(is_free, taught, known.remove(log_amplitude, weight)[1]))
     log_gain = np.where(is_free, 0, known.log_gain)
     for passes in range(_CURVE_PASSES):
-        slopes = fit_slopes(log_amplitude - log_gain, fitted)
+        slopes = problem.solve(log_amplitude - log_gain)
         share = slopes.weight * is_free
         if passes:
             share = share / np.maximum(1, np.abs(slopes.residual) * np.sqrt(share) / _HUBER_SIGMAS)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tstar.network.geometry import distance_azimuth
-from tstar.network.traveltimes import first_arrivals
+from tstar.network.traveltimes import rays_by_phase
 from tstar.network.velocity import VelocityModel
 from tstar.records.arrays import Floats, Integers
 from tstar.records.channels import Sensor
@@ -57,14 +57,12 @@ class StationArray:
     def paths(
         self, latitude: ArrayLike, longitude: ArrayLike, depth_km: ArrayLike, stations: Integers | slice = _ALL
     ) -> Paths:
-        sources = [np.reshape(values, (-1, 1)) for values in (latitude, longitude, depth_km)]
+        sources = [np.asarray(values).reshape(-1, 1) for values in (latitude, longitude, depth_km)]
         distance_km, azimuth_deg = distance_azimuth(
             sources[0], sources[1], self._latitudes[stations], self._longitudes[stations]
         )
-        rays = [
-            first_arrivals(self.model, phase, distance_km, sources[2], self._depths_km[stations]) for phase in PHASES
-        ]
-        return Paths(distance_km, azimuth_deg, *(np.stack(pair, axis=-1) for pair in zip(*rays, strict=True)))
+        rays = rays_by_phase(self.model, PHASES, distance_km, sources[2], self._depths_km[stations])
+        return Paths(distance_km, azimuth_deg, *(values.transpose(1, 2, 0) for values in rays))
 
     def nearest_first(self, station: int) -> Integers:
         here = self._latitudes[station], self._longitudes[station]

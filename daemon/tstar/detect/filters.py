@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal
 
+from tstar.numerics.sections import filter_rows
 from tstar.records.arrays import Floats
 
 Band = tuple[float, float]
@@ -30,5 +31,8 @@ def difference_filter(band_hz: Band, sample_rate_hz: float, order: int) -> Float
 
 def band_passed(samples: Floats, band_hz: Band, sample_rate_hz: float, order: int = 2) -> Floats:
     """Filter along the last axis."""
-    steps = np.diff(samples, axis=-1, prepend=samples[..., :1])
-    return signal.sosfilt(difference_filter(band_hz, sample_rate_hz, order), steps)
+    steps = np.empty(samples.shape)
+    steps[..., :1] = 0
+    np.subtract(samples[..., 1:], samples[..., :-1], out=steps[..., 1:], dtype=float)
+    filter_rows(difference_filter(band_hz, sample_rate_hz, order), steps.reshape(-1, steps.shape[-1]))
+    return steps

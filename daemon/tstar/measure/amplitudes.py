@@ -29,8 +29,8 @@ def peak_amplitudes(components: Sequence[Component], windows: Mapping[str, Windo
 
 
 def _traces(components: Sequence[Component], window: Window, instrument: str) -> Oriented:
-    cuts = [getattr(component.motion_in(window), instrument).cut(window) for component in components]
-    return oriented([component.channel for component in components], cuts)
+    traces = [getattr(component.motion_in(window), instrument) for component in components]
+    return oriented([component.channel for component in components], traces, window)
 
 
 def _peak(samples: Floats) -> float:

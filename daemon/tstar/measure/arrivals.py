@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tstar.network.geometry import distance_azimuth
-from tstar.network.traveltimes import first_arrivals
+from tstar.network.traveltimes import rays_by_phase
 from tstar.network.velocity import VelocityModel
 from tstar.records.channels import Sensor
 from tstar.records.events import Event, Phase
@@ -39,8 +39,7 @@ def arrivals_at(event: Event, sensors: Sequence[Sensor], model: VelocityModel) -
     latitude, longitude, elevation_km = np.array([(s.latitude, s.longitude, s.elevation_km) for s in sensors]).T
     epicentral_km, azimuth_deg = distance_azimuth(origin.latitude, origin.longitude, latitude, longitude)
     distance_km = np.maximum(np.hypot(epicentral_km, origin.depth_km + elevation_km), _MIN_DISTANCE_KM)
-    p_model_s = first_arrivals(model, "P", epicentral_km, origin.depth_km, -elevation_km).time_s
-    s_model_s = first_arrivals(model, "S", epicentral_km, origin.depth_km, -elevation_km).time_s
+    p_model_s, s_model_s = rays_by_phase(model, ("P", "S"), epicentral_km, origin.depth_km, -elevation_km).time_s
 
     picked_s: dict[tuple[str, Phase], float] = {}
     for pick in event.picks:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from tstar.numerics.averages import median
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Z_90
 
@@ -26,7 +27,7 @@ class Consensus(NamedTuple):
 def consensus(values: Floats, sigmas: Floats, usual_scatter: float) -> Consensus:
     """A weighted mean that gives up on outliers smoothly, with a scatter drawn towards the usual one."""
     freedom = _PRIOR_STATIONS + len(values) - 1
-    centre, scatter = float(np.median(values)), usual_scatter
+    centre, scatter = median(values), usual_scatter
     for _ in range(4):
         variance = scatter**2 + sigmas**2
         misfit = (values - centre) ** 2 / variance

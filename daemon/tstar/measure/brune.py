@@ -7,6 +7,7 @@ frequency of a grid. The grid then carries the whole posterior: there is no star
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from scipy.linalg import lapack
 from scipy.special import ndtr
 
 from tstar.measure.averaging import consensus
+from tstar.measure.posterior import summarise
+from tstar.numerics.averages import median
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Estimate, Standing
 from tstar.records.measurements import Spectrum
@@ -27,7 +30,6 @@ _SHARED_ERROR_SHARE = 0.1  # of a station's variance: like ground, and a source 
 _SPURIOUS_RESONANCE_HZ = 100.0  # where sensors and their piers begin to ring, which no metadata state
 _NEGATIVE_T_STAR_ODDS = 0.3  # a fifth to a half of real sites tilt the spectrum upwards by more than t*
 _RESPONSE_T_STAR_SIGMA_S = 0.0003  # a response that tilts by 3% over 30 Hz
-_PEAK_SHARPNESS = 8  # a mean over this power of the posterior is its peak, without the grid's steps
 _STATION_SCATTER = 0.2  # of the ln level: radiation pattern and site gain
 _PRIOR_FREEDOM = 6.0  # how firmly a station's roughness is held to the event's; low, so that a wild one counts little
 _MAX_MISFIT = 1.25  # rms of the ln spectrum at one station, where a strong resonance may reach 1
@@ -53,8 +55,9 @@ class Observation(NamedTuple):
         """The usable bins, less the noise and a site's ln amplification at the spectrum's frequencies."""
         use = spectrum.usable
         log_signal = 0.5 * np.log(spectrum.signal[use] ** 2 - spectrum.noise[use] ** 2)
-        log_gain = math.log(plateau_per_moment) + np.broadcast_to(log_site, use.shape)[use]
-        return cls(spectrum.frequencies_hz[use], log_signal - log_gain, spectrum.log_sigma[use], np.ndim(log_site) > 0)
+        has_curve = np.ndim(log_site) > 0
+        log_gain = math.log(plateau_per_moment) + (np.asarray(log_site)[use] if has_curve else log_site)
+        return cls(spectrum.frequencies_hz[use], log_signal - log_gain, spectrum.log_sigma[use], has_curve)
 
 
 class StationFit(NamedTuple):
@@ -112,35 +115,32 @@ def fit_brune(observations: Mapping[str, Observation], source_vs_m_s: float) -> 
         strangest = max(strangeness, key=lambda name: strangeness[name])
         if strangeness[strangest] <= 1:
             misfits = [station.misfit for station in fit.stations.values()]
-            return fit if len(misfits) == 1 or np.median(misfits) <= _MAX_MEDIAN_MISFIT else None
+            return fit if len(misfits) == 1 or median(np.array(misfits)) <= _MAX_MEDIAN_MISFIT else None
         del profiles[strangest]
     return None
-
-
-def summarise(probability: Floats, means: Floats, sigma: float) -> tuple[float, float, float]:
-    """For a quantity that is normal at each trial corner frequency: its best value, and its 5% and 95% points."""
-    likely = probability > 1e-4 * probability.max()
-    weights, means = probability[likely], means[likely]
-    values = np.linspace(means.min() - 2.5 * sigma, means.max() + 2.5 * sigma, 48)
-    cumulative = ndtr((values[:, None] - means) / sigma) @ weights / weights.sum()
-    low, high = np.interp((0.05, 0.95), cumulative, values)
-    peak = (weights / weights.max()) ** _PEAK_SHARPNESS
-    return min(max(peak @ means / peak.sum(), low), high), low, high
 
 
 def _log_brune(frequencies_hz: Floats, log_fc: Floats) -> Floats:
     return -np.log1p(np.multiply.outer(frequencies_hz**2, np.exp(-2 * log_fc)))
 
 
+@lru_cache(maxsize=64)  # a station's usable band is much the same from event to event
+def _model_at(band_hz: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+    """The correlation of site errors, the columns for level and t*, and the source's shape for each trial corner."""
+    frequencies_hz = np.array(band_hz)
+    separation = np.abs(np.subtract.outer(np.log(frequencies_hz), np.log(frequencies_hz)))
+    design = np.column_stack([np.ones_like(frequencies_hz), -np.pi * frequencies_hz])
+    return np.exp(-separation / _SITE_WIDTH), design, _log_brune(frequencies_hz, LOG_FC)
+
+
 def _profile(observation: Observation) -> _Profile:
     frequencies_hz, log_moment, log_sigma, has_site_curve = observation
-    separation = np.abs(np.subtract.outer(np.log(frequencies_hz), np.log(frequencies_hz)))
-    correlation = np.exp(-separation / _SITE_WIDTH)
+    correlation, design, shapes = _model_at(tuple(frequencies_hz.tolist()))
     ringing = (frequencies_hz / (math.inf if has_site_curve else _SPURIOUS_RESONANCE_HZ)) ** 4
-    covariance = (_SITE_SIGMA**2 + np.outer(ringing, ringing)) * correlation + np.diag(log_sigma**2)
+    covariance = (_SITE_SIGMA**2 + ringing[:, None] * ringing) * correlation
+    covariance.flat[:: len(covariance) + 1] += log_sigma**2
     whitener = lapack.dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
-    design = whitener @ np.column_stack([np.ones_like(frequencies_hz), -np.pi * frequencies_hz])
-    data = whitener @ (log_moment[:, None] - _log_brune(frequencies_hz, LOG_FC))
+    design, data = whitener @ design, whitener @ (log_moment[:, None] - shapes)
     inverse = np.linalg.inv(design.T @ design)
     solution = inverse @ design.T @ data
     residual = data - design @ solution
@@ -170,9 +170,10 @@ def _fit(observations: Mapping[str, Observation], profiles: Mapping[str, _Profil
     for_t_star = _normalised(log_likelihood + log_prior) if standing is Standing.MEASURED else probability
 
     best = int(probability.argmax())
+    summaries = summarise(for_t_star, t_stars_s, t_star_sigma_s)
     stations = {
         name: StationFit(
-            Estimate.between(*summarise(for_t_star, t_stars_s[row], t_star_sigma_s[row])),
+            Estimate.between(*summaries[row]),
             levels[row],
             math.hypot(level_sigma[row], mean.scatter),
             _residual(observations[name], levels[row, best], t_stars_s[row, best], LOG_FC[best]),
@@ -190,7 +191,7 @@ def _normalised(log_probability: Floats) -> Floats:
 def _shape_likelihood(chi_squared: Floats, freedom: Floats) -> tuple[Floats, Floats]:
     """Student's t for each station, and the factor by which its variance exceeds the assumed one."""
     best = np.log1p(chi_squared / _PRIOR_FREEDOM).T.dot(_PRIOR_FREEDOM + freedom).argmin()
-    shared = (np.median(chi_squared[:, best] / freedom) * freedom.sum() + _PRIOR_FREEDOM) / (
+    shared = (median(chi_squared[:, best] / freedom) * freedom.sum() + _PRIOR_FREEDOM) / (
         freedom.sum() + _PRIOR_FREEDOM
     )
     log_likelihood = -0.5 * (_PRIOR_FREEDOM + freedom) @ np.log1p(chi_squared / (_PRIOR_FREEDOM * shared))
@@ -204,15 +205,15 @@ def _log_stress_drop_prior(log_m0: Floats, vs_m_s: float) -> Floats:
 
 
 def _fc_standing(probability: Floats, log_likelihood: Floats, band_hz: Floats) -> tuple[Standing, int]:
-    low, median, high = np.searchsorted(np.cumsum(probability), (0.05, 0.5, 0.95))
+    low, middle, high = np.searchsorted(np.cumsum(probability), (0.05, 0.5, 0.95))
     band_low, band_high = np.searchsorted(LOG_FC, np.log(band_hz))
-    if median < band_low:
+    if middle < band_low:
         return Standing.UPPER_BOUND, int(max(high, band_low))
-    if median >= band_high or log_likelihood[-1] > log_likelihood.max() - _REJECTED_LOG_LIKELIHOOD:
+    if middle >= band_high or log_likelihood[-1] > log_likelihood.max() - _REJECTED_LOG_LIKELIHOOD:
         # Above the band all corners fit alike, and their sheer number must not outvote one inside that fits too.
         allowed = probability > probability.max() * math.exp(-_REJECTED_LOG_LIKELIHOOD)
         return Standing.LOWER_BOUND, int(min(low, band_high, allowed.argmax()))
-    return Standing.MEASURED, int(median)
+    return Standing.MEASURED, int(middle)
 
 
 def _residual(observation: Observation, level: float, t_star_s: float, log_fc: Floats) -> Floats:

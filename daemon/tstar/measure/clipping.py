@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from tstar.numerics.averages import mean, median, quantile
+from tstar.numerics.tapers import hann
 from tstar.records.arrays import Floats
 from tstar.records.waveforms import Segment, Window
 
@@ -20,31 +22,33 @@ _OFFSET_S = 8.0
 
 def is_clipped(counts: Segment, window: Window) -> bool:
     """Whether the samples in `window` stop at a limit, sharply or rounded by the digitiser's filter."""
-    swing = counts.cut(window).samples - counts.samples.mean()
-    return any(_has_flat_top(side, counts.samples) or _piles_up(side, counts.samples) for side in (swing, -swing))
+    swing = counts.within(window) - mean(counts.samples)
+    ordered = np.sort(swing)
+    sides = (swing, ordered), (-swing, -ordered[::-1])
+    return any(_has_flat_top(*side, counts.samples) or _piles_up(*side, counts.samples) for side in sides)
 
 
 def is_distorted(counts: Segment, velocity: Segment, window: Window) -> bool:
     """Whether strong shaking in `window` left the output off its zero: an overdriven feedback loop does that."""
-    if np.abs(velocity.cut(window).samples).max() < _STRONG_MOTION_M_S:
+    if np.abs(velocity.within(window)).max() < _STRONG_MOTION_M_S:
         return False
-    before = counts.cut(Window(counts.start_time, window.start_time)).samples
+    before = counts.within(Window(counts.start_time, window.start_time))
     middle = (window.start_time + window.end_time) / 2
-    after = counts.cut(Window(middle, middle + _OFFSET_S)).samples
+    after = counts.within(Window(middle, middle + _OFFSET_S))
     if min(len(before), len(after)) < _OFFSET_S / 2 * counts.sample_rate_hz:
         return False
-    zero = np.median(before)
-    offset = np.average(after, weights=np.hanning(len(after))) - zero
-    return bool(abs(offset) > _MAX_OFFSET_SHARE * np.abs(counts.cut(window).samples - zero).max())
+    zero, weights = median(before), hann(len(after))
+    offset = after @ weights / weights.sum() - zero
+    return bool(abs(offset) > _MAX_OFFSET_SHARE * np.abs(counts.within(window) - zero).max())
 
 
-def _has_flat_top(swing: Floats, record: Floats) -> bool:
+def _has_flat_top(swing: Floats, ordered: Floats, record: Floats) -> bool:
     """The peak value comes more often than chance allows, for a record that moves this fast."""
-    peak = swing.max()
+    peak = ordered[-1]
+    if len(ordered) < 2 or ordered[-2] != peak:
+        return False
     on_rail = swing == peak
     repeats = np.count_nonzero(on_rail) - 1
-    if not repeats:
-        return False
     step = _digitiser_step(record)
     approach = np.abs(np.diff(swing))[on_rail[1:] != on_rail[:-1]].max(initial=0) / step
     if peak < _MIN_STEPS * step or approach < _MIN_STEPS_INTO_RAIL:
@@ -52,15 +56,15 @@ def _has_flat_top(swing: Floats, record: Floats) -> bool:
     return bool(repeats * math.log(approach) >= math.log(_ODDS_AGAINST_CHANCE))
 
 
-def _piles_up(swing: Floats, record: Floats) -> bool:
+def _piles_up(swing: Floats, ordered: Floats, record: Floats) -> bool:
     """Several crests of one height, with more samples near the top than even a steady sine puts there."""
-    peak = swing.max()
-    near_top = swing > 0.8 * peak
-    if np.count_nonzero(near_top) <= 0.65 * np.count_nonzero(swing > 0.5 * peak):  # a sine gives 0.61
+    peak = float(ordered[-1])
+    near_top, above_half = (len(ordered) - int(ordered.searchsorted(share * peak, "right")) for share in (0.8, 0.5))
+    if near_top <= 0.65 * above_half:  # a sine gives 0.61
         return False
-    if len(np.unique(np.cumsum(swing < 0)[near_top])) < _MIN_CRESTS:
+    if len(np.unique(np.cumsum(swing < 0)[swing > 0.8 * peak])) < _MIN_CRESTS:
         return False
-    quiet = np.quantile(np.abs(record - np.median(record)), 0.25)
+    quiet = quantile(np.abs(record - median(record)), 0.25)
     return bool(peak >= max(_MIN_PEAK_OVER_QUIET * quiet, _MIN_STEPS * _digitiser_step(record)))
 
 

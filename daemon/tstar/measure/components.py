@@ -3,15 +3,15 @@
 import hashlib
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from tstar.measure import reasons
 from tstar.measure.clipping import is_clipped, is_distorted
-from tstar.measure.instrument import Band, GroundMotion, ends_at_rate, ground_motion, instrument_band
+from tstar.measure.instrument import Band, GroundMotion, Stretch, ends_at_rate, ground_motions, instrument_band
 from tstar.measure.windows import free_stretches
 from tstar.records.channels import Channel, ChannelId, Response
 from tstar.records.waveforms import Recording, Segment, Window
@@ -23,6 +23,7 @@ _RATE_TOLERANCE = 0.01
 _FILLED_GAP_S = 0.5
 _FILLED_GAP_MIN_SAMPLES = 20
 _MOSTLY_MOVING = 0.7
+_MOST_REMEMBERED = 32  # sensors; beside more than these, classifying the nearest few costs little
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,8 @@ class Component:
     response: Response
     band: Band
     counts: Sequence[Segment]
-
-    @cached_property
-    def motions(self) -> list[GroundMotion]:
-        return [ground_motion(segment, self.response, self.band) for segment in self.counts]
+    motions: Sequence[GroundMotion]
+    """One for each of `counts`."""
 
     def gaps(self, span: Window) -> list[Window]:
         """Segments that touch, as at a change of rate, have a gap between them too: no window may lie across."""
@@ -59,9 +58,12 @@ class Component:
         return next(index for index, segment in enumerate(self.counts) if segment.end_time > middle)
 
 
+Prepare = Callable[[Recording, Window], list[Component] | str]
+
+
 def live_components(recording: Recording, span: Window) -> list[Component] | str:
     """The channels that have a response and move within `span`, or why there is none."""
-    components, reason = [], reasons.GAP
+    live, reason = [], reasons.GAP
     for channel in sorted(recording.sensor.channels, key=lambda channel: channel.id):
         cuts = [segment.cut(span) for segment in recording.segments.get(channel.id, ())]
         if not any(len(cut.samples) for cut in cuts):
@@ -72,10 +74,27 @@ def live_components(recording: Recording, span: Window) -> list[Component] | str
         elif not counts:
             reason = reasons.NO_SIGNAL
         elif band := instrument_band(channel.id, channel.response, _limiting_rate_hz(channel, counts)):
-            components.append(Component(channel, channel.response, band, counts))
+            live.append((channel, channel.response, band, counts))
         else:
             reason = reasons.NARROW_BAND
-    return components or reason
+    stretches = [Stretch(piece, response, band) for _, response, band, counts in live for piece in counts]
+    motions = iter(ground_motions(stretches))
+    return [Component(*parts, [next(motions) for _ in parts[-1]]) for parts in live] or reason
+
+
+def remembering_components() -> Prepare:
+    """`live_components` for one event, whose classification mostly takes the same samples as its measurement."""
+    prepared: dict[tuple[Recording, tuple[range, ...]], list[Component] | str] = {}
+
+    def prepare(recording: Recording, span: Window) -> list[Component] | str:
+        parts = (part for segments in recording.segments.values() for part in segments)
+        key = recording, tuple(range(len(part.samples))[part.indices(span)] for part in parts)
+        components = prepared.get(key) or live_components(recording, span)
+        if len(prepared) < _MOST_REMEMBERED:
+            prepared[key] = components
+        return components
+
+    return prepare
 
 
 def _limiting_rate_hz(channel: Channel, counts: Sequence[Segment]) -> float:
@@ -103,23 +122,22 @@ def _sound_pieces(segment: Segment) -> list[Segment]:
     """As floats, split where samples are not numbers or a gap was filled with a constant. Flat pieces are dropped."""
     samples = np.asarray(segment.samples, dtype=float)
     rate_hz = segment.sample_rate_hz
-    sound = np.isfinite(samples)
     repeats = samples[1:] == samples[:-1]
     longest_run = max(_FILLED_GAP_S * rate_hz, _FILLED_GAP_MIN_SAMPLES)
-    if np.count_nonzero(repeats) >= longest_run:
-        runs = _runs(repeats)
-        held = runs[runs[:, 1] - runs[:, 0] >= longest_run]
-        for first, last in held:
-            # A quiet channel of few counts repeats values all around the run; a rail is the clipping test's affair.
-            around = np.r_[repeats[max(first - int(longest_run), 0) : first], repeats[last : last + int(longest_run)]]
-            on_rail = samples[first] != 0 and samples[first] in (samples.min(), samples.max())
-            if first > 0 and last < len(repeats) and not on_rail and (~around).mean() > _MOSTLY_MOVING:
-                sound[first : last + 1] = False
-    pieces = [(0, len(samples))] if sound.all() else _runs(sound)
+    has_long_run = b"\1" * math.ceil(longest_run) in repeats.tobytes()
+    if not has_long_run and len(repeats) >= math.ceil(longest_run) and np.isfinite(samples).all():
+        return [Segment(segment.channel, segment.start_time, rate_hz, samples)]
+    sound, runs = np.isfinite(samples), _runs(repeats)
+    for first, last in runs[runs[:, 1] - runs[:, 0] >= longest_run]:
+        # A quiet channel of few counts repeats values all around the run; a rail is the clipping test's affair.
+        around = np.r_[repeats[max(first - int(longest_run), 0) : first], repeats[last : last + int(longest_run)]]
+        on_rail = samples[first] != 0 and samples[first] in (samples.min(), samples.max())
+        if first > 0 and last < len(repeats) and not on_rail and (~around).mean() > _MOSTLY_MOVING:
+            sound[first : last + 1] = False
     return [
         Segment(segment.channel, segment.start_time + int(first) / rate_hz, rate_hz, samples[first:stop])
-        for first, stop in pieces
-        if stop > first and not repeats[first : stop - 1].all()
+        for first, stop in _runs(sound)
+        if not repeats[first : stop - 1].all()
     ]
 
 

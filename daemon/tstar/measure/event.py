@@ -10,11 +10,12 @@ import numpy as np
 
 from tstar.measure import reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
-from tstar.measure.brune import Observation, fit_brune
+from tstar.measure.brune import BruneFit, Observation, fit_brune
+from tstar.measure.components import Prepare, live_components
 from tstar.measure.foreshocks import is_negligible
 from tstar.measure.magnitudes import commonest_reason, k_law, ml_law, network_magnitude
 from tstar.measure.propagation import location_log_sigma
-from tstar.measure.source import MW, derive, source_laws
+from tstar.measure.source import MW, PowerLaw, Quantity, derive_all, source_laws
 from tstar.measure.station import measure_sensor, unmeasured
 from tstar.network.velocity import VelocityModel
 from tstar.records.arrays import Floats
@@ -33,6 +34,7 @@ def measure_event(
     model: VelocityModel,
     settings: MeasurementSettings,
     neighbours: Sequence[Event] = (),
+    prepare: Prepare = live_components,
 ) -> MeasuredEvent:
     """Measure each station on its best sensor, then fit them together. `neighbours` are the events near in time."""
     with_data = sorted((recording for recording in recordings if _sample_rates_hz(recording)), key=_preference)
@@ -46,7 +48,7 @@ def measure_event(
         tried = []
         for recording, (arrivals, *near) in candidates:
             disturbances = [other for other in near if not is_negligible(other, arrivals, recording)]
-            tried.append(_measure_guarded(event, recording, arrivals, disturbances, model, settings))
+            tried.append(_measure_guarded(event, recording, arrivals, disturbances, model, settings, prepare))
             if "s" in tried[-1].spectra:
                 break
         stations.append(max(tried, key=_yield))
@@ -75,19 +77,16 @@ def fit_event(
     }
     fit = fit_brune(observations, 1e3 * rock.vs_km_s)
 
+    values, own_mws = _derived(event, stations, model, fit, laws) if fit else ({}, {})
     fitted = []
     for station in stations:
         if fit and (own := fit.stations.get(station.station_id)):
-            t_star_s, mw = own.t_star_s, derive(MW, fit, own.log_m0, own.log_m0_sigma)
+            t_star_s, mw = own.t_star_s, own_mws[station.station_id]
         else:
             t_star_s = mw = Estimate.absent(station.rejections.get("s", reasons.NOT_AN_EARTHQUAKE))
         fitted.append(replace(station, t_star_s=t_star_s, mw=mw))
 
-    if fit:
-        used = [station for station in stations if station.station_id in fit.stations]
-        log_m0_sigma = math.hypot(fit.log_m0_sigma, location_log_sigma(event.origin, used, model))
-        values = {name: derive(law, fit, fit.log_m0, log_m0_sigma) for name, law in laws.items()}
-    else:
+    if not fit:
         reason = reasons.NOT_AN_EARTHQUAKE if observations else commonest_reason(s.mw.reason for s in fitted)
         values = dict.fromkeys(laws, Estimate.absent(reason))
     source = SourceParameters(
@@ -98,6 +97,22 @@ def fit_event(
     return MeasuredEvent(event, source, tuple(fitted))
 
 
+def _derived(
+    event: Event,
+    stations: Sequence[StationMeasurement],
+    model: VelocityModel,
+    fit: BruneFit,
+    laws: Mapping[str, PowerLaw],
+) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
+    """The source's parameters by name, and Mw by station."""
+    used = [station for station in stations if station.station_id in fit.stations]
+    log_m0_sigma = math.hypot(fit.log_m0_sigma, location_log_sigma(event.origin, used, model))
+    quantities = [Quantity(law, fit.log_m0, log_m0_sigma) for law in laws.values()]
+    quantities += [Quantity(MW, own.log_m0, own.log_m0_sigma) for own in fit.stations.values()]
+    estimates = iter(derive_all(fit, quantities))
+    return {name: next(estimates) for name in laws}, {station_id: next(estimates) for station_id in fit.stations}
+
+
 def _measure_guarded(
     event: Event,
     recording: Recording,
@@ -105,11 +120,12 @@ def _measure_guarded(
     neighbours: Sequence[Arrivals],
     model: VelocityModel,
     settings: MeasurementSettings,
+    prepare: Prepare,
 ) -> StationMeasurement:
     try:
         # Raising keeps one station's infinities out of the joint fit.
         with np.errstate(divide="raise", over="raise", invalid="raise"):
-            return measure_sensor(event.origin, recording, arrivals, neighbours, model, settings)
+            return measure_sensor(event.origin, recording, arrivals, neighbours, model, settings, prepare)
     except Exception:
         logger.exception("Could not measure %s for event %s", recording.sensor.id, event.id)
         return unmeasured(event.origin, recording.sensor, arrivals, model, reasons.FAILED)

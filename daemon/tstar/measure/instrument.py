@@ -1,5 +1,7 @@
 """From counts to ground motion, over the band that the instrument can be trusted in."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -48,6 +50,12 @@ class GroundMotion:
     """Displacement in m, at periods under 1.5 s."""
 
 
+class Stretch(NamedTuple):
+    counts: Segment
+    response: Response
+    band: Band
+
+
 @lru_cache(maxsize=2048)
 def instrument_band(channel: ChannelId, response: Response, sample_rate_hz: float) -> Band | None:
     """Where the response can be divided out. None if there is no such band."""
@@ -69,15 +77,32 @@ def ends_at_rate(response: Response, sample_rate_hz: float) -> bool:
     return bool(at_nyquist < _LOWEST_GAIN_ABOVE * in_band)
 
 
-def ground_motion(counts: Segment, response: Response, band: Band) -> GroundMotion:
-    rate_hz, count = counts.sample_rate_hz, len(counts.samples)
-    ramp = np.arange(count) - (count - 1) / 2
-    samples = counts.samples - counts.samples.mean()
-    samples -= ramp * (samples @ ramp) / max(ramp @ ramp, 1)
-    samples *= cosine_taper(count, round(_START_TAPER_S * rate_hz), round(_END_TAPER_S * rate_hz))
-    fft_length = 1 << int(count + _PADDING_S * rate_hz).bit_length()
-    traces = fft.irfft(fft.rfft(samples, fft_length) * _filters(response, band, rate_hz, fft_length), fft_length)
-    return GroundMotion(*(Segment(counts.channel, counts.start_time, rate_hz, trace[:count]) for trace in traces))
+def ground_motions(stretches: Sequence[Stretch]) -> list[GroundMotion]:
+    """Stretches of one length and rate, as a sensor's components mostly are, are transformed together."""
+    alike = defaultdict(list)
+    for index, (counts, _, _) in enumerate(stretches):
+        alike[len(counts.samples), counts.sample_rate_hz].append(index)
+    motions = {}
+    for (count, rate_hz), indices in alike.items():
+        rows = np.zeros((len(indices), 1 << int(count + _PADDING_S * rate_hz).bit_length()))
+        for row, index in zip(rows, indices, strict=True):
+            row[:count] = stretches[index].counts.samples
+        _detrend_and_taper(rows[:, :count], rate_hz)
+        for index, spectrum in zip(indices, np.fft.rfft(rows), strict=True):
+            counts, response, band = stretches[index]
+            traces = fft.irfft(spectrum * _filters(response, band, rate_hz, rows.shape[1]))[:, :count]
+            motions[index] = GroundMotion(*[Segment(counts.channel, counts.start_time, rate_hz, t) for t in traces])
+    return [motions[index] for index in range(len(stretches))]
+
+
+def _detrend_and_taper(rows: Floats, rate_hz: float) -> None:
+    count = rows.shape[1]
+    ramp = np.arange(-(count - 1) / 2, count / 2)
+    rows -= rows.sum(axis=1, keepdims=True) / count
+    rows -= (rows @ ramp / max(ramp @ ramp, 1))[:, None] * ramp
+    rise, fall = (min(round(length_s * rate_hz), count // 2) for length_s in (_START_TAPER_S, _END_TAPER_S))
+    rows[:, :rise] *= _half_cosine(rise)
+    rows[:, count - fall :] *= _half_cosine(fall)[::-1]
 
 
 @lru_cache(maxsize=256)
@@ -89,13 +114,14 @@ def velocity_gain(band: Band) -> Floats:
 def cosine_taper(count: int, rise: int, fall: int) -> Floats:
     """Ones, but for half cosines over the first `rise` and the last `fall` samples."""
     rise, fall = min(rise, count // 2), min(fall, count // 2)
-    taper = np.ones(count)
+    taper = np.empty(count)
     taper[:rise] = _half_cosine(rise)
+    taper[rise : count - fall] = 1
     taper[count - fall :] = _half_cosine(fall)[::-1]
     return taper
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def _half_cosine(count: int) -> Floats:
     return np.sin(np.pi / 2 * (np.arange(count) + 0.5) / max(count, 1)) ** 2
 

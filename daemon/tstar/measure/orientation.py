@@ -9,7 +9,7 @@ import numpy as np
 
 from tstar.records.arrays import Floats
 from tstar.records.channels import Channel
-from tstar.records.waveforms import Segment
+from tstar.records.waveforms import Segment, Window
 
 # Of the box that the three axes span: 1 if they are at right angles, 0 where an unknown azimuth is written as 0.
 _MIN_VOLUME = 0.8
@@ -20,17 +20,18 @@ class Oriented(NamedTuple):
     horizontals: list[Floats]
 
 
-def oriented(channels: Sequence[Channel], cuts: Sequence[Segment]) -> Oriented:
-    """As recorded, unless there are three components of known direction and one rate."""
+def oriented(channels: Sequence[Channel], traces: Sequence[Segment], window: Window) -> Oriented:
+    """The samples in `window`: as recorded, unless there are three components of known direction and one rate."""
     rotation = _rotation(tuple(map(_direction_deg, channels)))
-    if rotation is not None and len({cut.sample_rate_hz for cut in cuts}) == 1:
-        count = min(len(cut.samples) for cut in cuts)
-        vertical, *horizontals = rotation @ np.array([cut.samples[:count] for cut in cuts])
+    cuts = [trace.within(window) for trace in traces]
+    if rotation is not None and len({trace.sample_rate_hz for trace in traces}) == 1:
+        count = min(map(len, cuts))
+        vertical, *horizontals = rotation @ np.array([cut[:count] for cut in cuts])
         return Oriented(vertical, horizontals)
     pairs = list(zip(channels, cuts, strict=True))
     return Oriented(
-        next((cut.samples for channel, cut in pairs if channel.is_vertical), None),
-        [cut.samples for channel, cut in pairs if not channel.is_vertical],
+        next((cut for channel, cut in pairs if channel.is_vertical), None),
+        [cut for channel, cut in pairs if not channel.is_vertical],
     )
 
 

@@ -1,10 +1,14 @@
 """What follows from moment and corner frequency: size, stress drop, energy and magnitudes."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from tstar.measure import reasons
-from tstar.measure.brune import LOG_FC, BruneFit, source_radius_m, summarise
+from tstar.measure.brune import LOG_FC, BruneFit, source_radius_m
+from tstar.measure.posterior import summarise
 from tstar.network.velocity import Layer
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Z_90, Estimate, Standing
@@ -19,6 +23,13 @@ class PowerLaw(NamedTuple):
     m0_power: float
     fc_power: float
     is_magnitude: bool = False
+
+
+class Quantity(NamedTuple):
+    law: PowerLaw
+    log_m0: Floats
+    """ln N m at each trial corner frequency."""
+    log_m0_sigma: float
 
 
 MW = PowerLaw(-9.1 / 1.5, 1 / 1.5, 0, is_magnitude=True)
@@ -48,22 +59,34 @@ def source_laws(rock: Layer) -> dict[str, PowerLaw]:
 
 
 def derive(law: PowerLaw, fit: BruneFit, log_m0: Floats, log_m0_sigma: float) -> Estimate:
-    """The law's value over the fit's posterior, which keeps the correlation of moment and corner frequency."""
-    values = law.constant + (law.m0_power * log_m0 + law.fc_power * LOG_FC) / _LN_10
+    return derive_all(fit, [Quantity(law, log_m0, log_m0_sigma)])[0]
+
+
+def derive_all(fit: BruneFit, quantities: Sequence[Quantity]) -> list[Estimate]:
+    """Each law's value over the fit's posterior, which keeps the correlation of moment and corner frequency."""
+    laws, log_m0, log_m0_sigmas = (np.array(column, dtype=float) for column in zip(*quantities, strict=True))
+    constants, m0_powers, fc_powers, _ = laws.T[..., None]
+    values = constants + (m0_powers * log_m0 + fc_powers * LOG_FC) / _LN_10
     grid_sigma = (LOG_FC[1] - LOG_FC[0]) / 2
-    sigma = math.hypot(law.m0_power * log_m0_sigma, law.fc_power * grid_sigma) / _LN_10
+    sigmas = np.hypot(m0_powers[:, 0] * log_m0_sigmas, fc_powers[:, 0] * grid_sigma) / _LN_10
+    summaries, at_bound = summarise(fit.probability, values, sigmas), values[:, fit.fc_bound_index].tolist()
+    return [_estimate(fit.fc_standing, *parts) for parts in zip(quantities, summaries, at_bound, strict=True)]
+
+
+def _estimate(fc_standing: Standing, quantity: Quantity, summary: Sequence[float], at_bound: float) -> Estimate:
+    law = quantity.law
 
     def scaled(value: float) -> float:
         return value if law.is_magnitude else 10**value
 
-    above = fit.fc_standing is Standing.LOWER_BOUND
-    if fit.fc_standing is Standing.MEASURED or (above and law.fc_power == 0):
-        return Estimate.between(*map(scaled, summarise(fit.probability, values, sigma)))
+    above = fc_standing is Standing.LOWER_BOUND
+    if fc_standing is Standing.MEASURED or (above and law.fc_power == 0):
+        return Estimate.between(*map(scaled, summary))
 
     # Above the band M0 stays as fc rises. Below it only M0 fc^2 is seen, so M0 grows as fc falls.
     may_be_larger = law.fc_power > 0 if above else 2 * law.m0_power > law.fc_power
     reason = reasons.FC_ABOVE_BAND if above else reasons.FC_BELOW_BAND
-    value, margin = values[fit.fc_bound_index], Z_90 * law.m0_power * log_m0_sigma / _LN_10
+    margin = Z_90 * law.m0_power * quantity.log_m0_sigma / _LN_10
     if may_be_larger:
-        return Estimate.at_least(scaled(value - margin), reason)
-    return Estimate.at_most(scaled(value + margin), reason)
+        return Estimate.at_least(scaled(at_bound - margin), reason)
+    return Estimate.at_most(scaled(at_bound + margin), reason)

@@ -1,16 +1,17 @@
 """Displacement spectra of a window, with their noise and the band in which they can be read."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from tstar.measure.grid import BINS_PER_OCTAVE, FREQUENCIES_HZ, WIDTHS_HZ, bin_averager, bins_within
 from tstar.measure.instrument import Band, cosine_taper, velocity_gain
 from tstar.measure.windows import ONSET_RAMP_S
-from tstar.records.arrays import Floats, Mask
+from tstar.records.arrays import Floats, Integers, Mask
 from tstar.records.measurements import Spectrum
 from tstar.records.waveforms import Segment, Window
 from tstar.settings.measurement import MeasurementSettings
@@ -47,7 +48,7 @@ def window_power(velocities: Sequence[Segment], bands: Sequence[Band], *, has_on
 
     The taper is flat wherever the direct wave may be, so a pulse keeps its amplitude even if its pick is off.
     """
-    values, duration_s = np.zeros(len(FREQUENCIES_HZ)), 0.0
+    parts, duration_s = [], 0.0
     for samples, rate_hz, band in _alike(velocities, bands):
         count = samples.shape[-1]
         ramp = round(ONSET_RAMP_S * rate_hz)
@@ -56,8 +57,9 @@ def window_power(velocities: Sequence[Segment], bands: Sequence[Band], *, has_on
         else:
             ramp = max(ramp, round(_STATIONARY_RAMP_SHARE * count))
             taper = cosine_taper(count, ramp, ramp)
-        values += _binned_power(samples * taper, rate_hz, band)
+        parts.append(_binned_power(samples, taper, rate_hz, band))
         duration_s = float(taper @ taper) / rate_hz
+    values = sum(parts[1:], parts[0])
     return Power(values, duration_s, (_MIN_CYCLES if has_onset else 1) / duration_s, len(velocities))
 
 
@@ -72,13 +74,13 @@ def coda_power(velocities: Sequence[Segment], bands: Sequence[Band]) -> Power:
     rates = np.zeros((taper_count, len(FREQUENCIES_HZ)))
     for samples, rate_hz, band in _alike(velocities, bands):
         length = min(round(taper_s * rate_hz), samples.shape[-1])
-        starts = np.arange(taper_count) * (samples.shape[-1] - length) // max(taper_count - 1, 1)
         taper = cosine_taper(length, length, length)
-        pieces = samples[:, starts[:, None] + np.arange(length)] * taper
-        rates += _binned_power(pieces, rate_hz, band) * (rate_hz / (taper @ taper))
-    log_rates = np.log(np.maximum(rates, np.finfo(float).tiny))
+        pieces = samples.take(_piece_indices(samples.shape[-1], length, taper_count), axis=1)
+        rates += _binned_power(pieces, taper, rate_hz, band) * (rate_hz / (taper @ taper))
+    log_rates = np.log(np.maximum(rates, sys.float_info.min))
     log_rates = np.minimum(log_rates, np.minimum.accumulate(log_rates) + _CODA_LOG_RISE)
-    return Power(np.exp(log_rates.mean(axis=0)) * duration_s, duration_s, 2 / taper_s, len(velocities))
+    mean_rates = np.exp(log_rates.sum(axis=0) / taper_count)
+    return Power(mean_rates * duration_s, duration_s, 2 / taper_s, len(velocities))
 
 
 def p_coda_under_s(before_s: Power, noise: Power, sampled: Window, s_window: Window, p_time: float) -> Floats:
@@ -99,28 +101,27 @@ def spectrum_of(
     """None if the window and the instrument leave too narrow a band, whatever the noise. P coda counts as noise."""
     low_hz = max(band.low_hz, signal.lowest_hz, noise.lowest_hz)
     bins = bins_within(low_hz, band.high_hz)
-    frequencies_hz = FREQUENCIES_HZ[bins]
-    wanted = (frequencies_hz >= settings.min_frequency_hz) & (frequencies_hz <= settings.max_frequency_hz)
-    if wanted.sum() < MIN_USABLE_BINS:
+    wanted = bins_within(max(low_hz, settings.min_frequency_hz), min(band.high_hz, settings.max_frequency_hz))
+    if wanted.stop - wanted.start < MIN_USABLE_BINS:
         return None
     signal_power = signal.values[bins]
     noise_power = noise.values[bins] * signal.duration_s / noise.duration_s
-    p_coda_power = np.zeros_like(noise_power) if p_coda is None else p_coda[bins]
-    noise_share, p_coda_share = noise_power / signal_power, p_coda_power / signal_power
-    # Judging each bin alone would keep those that happen to be high, and so lift the ends of the band.
-    clear = (_smoothed(noise_share) <= settings.min_snr**-2) & (_smoothed(p_coda_share) <= _MAX_P_CODA_SHARE)
-    usable = _main_run(wanted & clear & (noise_share + p_coda_share <= _MAX_BIN_NOISE_SHARE))
-
+    noise_share = noise_power / signal_power
     # A bin averages one independent line for each 1/duration of its width, on each component.
     lines = signal.components * (1 + WIDTHS_HZ[bins] * signal.duration_s)
-    variance = (1 + 2 * np.minimum(noise_share, 1)) / lines + (_P_CODA_ERROR * np.minimum(p_coda_share, 1)) ** 2
-    return Spectrum(
-        frequencies_hz,
-        np.sqrt(signal_power),
-        np.sqrt(noise_power + _P_CODA_SHARE_REMOVED * p_coda_power),
-        usable,
-        np.sqrt(variance) / 2,
-    )
+    variance = (1 + 2 * np.minimum(noise_share, 1)) / lines
+    # Judging each bin alone would keep those that happen to be high, and so lift the ends of the band.
+    clear = _smoothed(noise_share) <= settings.min_snr**-2
+    if p_coda is not None:
+        p_coda_share = p_coda[bins] / signal_power
+        clear &= _smoothed(p_coda_share) <= _MAX_P_CODA_SHARE
+        variance += (_P_CODA_ERROR * np.minimum(p_coda_share, 1)) ** 2
+        noise_share += p_coda_share
+        noise_power += _P_CODA_SHARE_REMOVED * p_coda[bins]
+    clear &= noise_share <= _MAX_BIN_NOISE_SHARE
+    clear[: wanted.start - bins.start] = clear[wanted.stop - bins.start :] = False
+    amplitudes = np.sqrt(signal_power), np.sqrt(noise_power)
+    return Spectrum(FREQUENCIES_HZ[bins], *amplitudes, _main_run(clear), np.sqrt(variance) / 2)
 
 
 def _alike(velocities: Sequence[Segment], bands: Sequence[Band]) -> Iterator[tuple[Floats, float, Band]]:
@@ -131,12 +132,32 @@ def _alike(velocities: Sequence[Segment], bands: Sequence[Band]) -> Iterator[tup
     return ((np.array(samples), rate_hz, band) for (_, rate_hz, band), samples in rows.items())
 
 
-def _binned_power(tapered: Floats, rate_hz: float, band: Band) -> Floats:
+@lru_cache(maxsize=16)
+def _piece_indices(count: int, length: int, pieces: int) -> Integers:
+    """A row for each of some evenly spread pieces of `count` samples."""
+    starts = np.arange(pieces) * (count - length) // max(pieces - 1, 1)
+    return starts[:, None] + np.arange(length)
+
+
+def _binned_power(samples: Floats, taper: Floats, rate_hz: float, band: Band) -> Floats:
     """Along the last axis, summed over the first."""
-    fft_length = 1 << (3 * tapered.shape[-1] // 2).bit_length()
-    lines = fft.rfft(tapered, fft_length)
-    power = (lines.real**2 + lines.imag**2).sum(axis=0)
-    return power @ bin_averager(fft_length, rate_hz).T / (rate_hz * velocity_gain(band)) ** 2
+    fft_length = 1 << (3 * len(taper) // 2).bit_length()
+    padded = np.zeros((*samples.shape[:-1], fft_length))
+    np.multiply(samples, taper, out=padded[..., : len(taper)])
+    parts = np.fft.rfft(padded).view(float)
+    squares = np.square(parts, out=parts).sum(axis=0)
+    places, weights, bin_starts = _binning(fft_length, rate_hz, band)
+    return np.add.reduceat(squares.take(places, axis=-1) * weights, bin_starts, axis=-1)
+
+
+@lru_cache(maxsize=256)
+def _binning(fft_length: int, rate_hz: float, band: Band) -> tuple[Integers, Floats, Integers]:
+    """Which real and imaginary parts of the lines each bin takes, with what weight, and where each bin's begin."""
+    weights = np.repeat(bin_averager(fft_length, rate_hz) / (rate_hz * velocity_gain(band)[:, None]) ** 2, 2, axis=1)
+    is_taken = weights > 0
+    is_taken[:, 0] = True  # so that no bin is empty
+    bins, places = np.nonzero(is_taken)
+    return places.copy(), weights[is_taken], np.searchsorted(bins, np.arange(len(FREQUENCIES_HZ)))
 
 
 def _smoothed(values: Floats) -> Floats:
@@ -147,7 +168,7 @@ def _smoothed(values: Floats) -> Floats:
 
 def _main_run(clear: Mask) -> Mask:
     """Drop bins that stand apart from the widest run: away from it, noise passes the test now and then by chance."""
-    indices = np.flatnonzero(clear)
+    (indices,) = clear.nonzero()
     if not len(indices) or indices[-1] - indices[0] < len(indices) + _LONGEST_HOLE_BINS:
         return clear
     runs = np.split(indices, np.flatnonzero(np.diff(indices) > _LONGEST_HOLE_BINS + 1) + 1)

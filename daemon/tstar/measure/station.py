@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from tstar.measure import reasons
 from tstar.measure.amplitudes import peak_amplitudes
 from tstar.measure.arrivals import Arrivals
-from tstar.measure.components import Component, live_components, response_key
+from tstar.measure.components import Component, Prepare, live_components, response_key
 from tstar.measure.instrument import Band
 from tstar.measure.magnitudes import station_k, station_ml
 from tstar.measure.propagation import s_plateau_per_moment
@@ -30,11 +32,12 @@ def measure_sensor(
     neighbours: Sequence[Arrivals],
     model: VelocityModel,
     settings: MeasurementSettings,
+    prepare: Prepare = live_components,
 ) -> StationMeasurement:
     """Windows, spectra, amplitudes, ML and K. Mw and t* are left absent, for the fit to fill in."""
     sensor = recording.sensor
     span = span_of(arrivals, settings)
-    components = live_components(recording, span) if span else reasons.TOO_FAR
+    components = prepare(recording, span) if span else reasons.TOO_FAR
     if span is None or isinstance(components, str):
         return unmeasured(origin, sensor, arrivals, model, str(components))
 
@@ -129,7 +132,7 @@ def _spectra(
         spectrum = spectrum_of(signal, noise, shared_band, settings, p_coda)
         if spectrum is None:
             rejections[name] = reasons.NARROW_BAND
-        elif spectrum.usable.sum() < MIN_USABLE_BINS:
+        elif np.count_nonzero(spectrum.usable) < MIN_USABLE_BINS:
             rejections[name] = reasons.NOISE
         else:
             spectra[name] = spectrum

@@ -11,8 +11,8 @@ _EQUATORIAL_RADIUS_KM = 6378.137
 _ECCENTRICITY_SQUARED = 0.00669437999
 
 
-def _normal_radius_km(latitude_rad: Floats) -> Floats:
-    return _EQUATORIAL_RADIUS_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude_rad) ** 2)
+def _normal_radius_km(sin_latitude: Floats) -> Floats:
+    return _EQUATORIAL_RADIUS_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * sin_latitude**2)
 
 
 def distance_azimuth(
@@ -21,13 +21,15 @@ def distance_azimuth(
     """Surface distance in km and azimuth in degrees, from the chord between the points. The arguments broadcast."""
     here, there = np.radians(latitude), np.radians(to_latitude)
     turn = np.radians(np.subtract(to_longitude, longitude))
-    radius_here, radius_there = _normal_radius_km(here), _normal_radius_km(there)
-    outward = radius_there * np.cos(there) * np.cos(turn) - radius_here * np.cos(here)
-    east = radius_there * np.cos(there) * np.sin(turn)
-    polar = (1 - _ECCENTRICITY_SQUARED) * (radius_there * np.sin(there) - radius_here * np.sin(here))
+    sin_here, cos_here, sin_there, cos_there = np.sin(here), np.cos(here), np.sin(there), np.cos(there)
+    radius_here, radius_there = _normal_radius_km(sin_here), _normal_radius_km(sin_there)
+    parallel_km = radius_there * cos_there
+    outward = parallel_km * np.cos(turn) - radius_here * cos_here
+    east = parallel_km * np.sin(turn)
+    polar = (1 - _ECCENTRICITY_SQUARED) * (radius_there * sin_there - radius_here * sin_here)
     chord = np.sqrt(outward**2 + east**2 + polar**2)
     distance_km = 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * _MEAN_RADIUS_KM), 1))
-    north = polar * np.cos(here) - outward * np.sin(here)
+    north = polar * cos_here - outward * sin_here
     return distance_km, np.degrees(np.arctan2(east, north)) % 360
 
 
@@ -36,9 +38,9 @@ def displace(
 ) -> tuple[Floats, Floats]:
     """Latitude and longitude after a step that is small against the earth's radius."""
     here = np.radians(latitude)
-    normal_km = _normal_radius_km(here)
+    normal_km = _normal_radius_km(np.sin(here))
     meridian_km = normal_km**3 * (1 - _ECCENTRICITY_SQUARED) / _EQUATORIAL_RADIUS_KM**2
-    new_latitude = np.clip(np.degrees(here + np.divide(north_km, meridian_km)), -90, 90)
+    new_latitude = np.degrees(here + np.divide(north_km, meridian_km)).clip(-90, 90)
     new_longitude = np.add(longitude, np.degrees(np.divide(east_km, normal_km * np.cos(here))))
     return new_latitude, (new_longitude + 180) % 360 - 180
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from tstar.records.arrays import Complexes, Floats
@@ -65,7 +66,7 @@ class Channel:
     response: Response | None
     """None where the metadata give no usable one. Such a channel can be picked but not measured."""
 
-    @property
+    @cached_property
     def is_vertical(self) -> bool:
         if self.id.channel.endswith("Z") and not self.dip_deg:
             return True  # an unknown dip is often written as 0

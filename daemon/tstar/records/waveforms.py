@@ -46,12 +46,21 @@ class Segment:
     def covers(self, window: Window) -> bool:
         return self.index_at(window.start_time) >= 0 and self.index_at(window.end_time) <= len(self.samples)
 
+    def indices(self, window: Window) -> slice:
+        """Of the samples inside `window`; they may reach past the last."""
+        start_time, end_time = window
+        first = math.ceil((start_time - self.start_time) * self.sample_rate_hz - _BOUNDARY_TOLERANCE)
+        stop = math.ceil((end_time - self.start_time) * self.sample_rate_hz - _BOUNDARY_TOLERANCE)
+        return slice(first, stop if stop > first else first) if first > 0 else slice(0, stop if stop > 0 else 0)
+
+    def within(self, window: Window) -> NDArray[Any]:
+        """The samples of `cut`, where their times are not needed."""
+        return self.samples[self.indices(window)]
+
     def cut(self, window: Window) -> "Segment":
         """The part inside `window`, possibly empty. It shares this segment's samples."""
-        first = max(self.index_at(window.start_time), 0)
-        stop = max(self.index_at(window.end_time), first)
-        start_time = self.start_time + first / self.sample_rate_hz
-        return Segment(self.channel, start_time, self.sample_rate_hz, self.samples[first:stop])
+        inside, rate_hz = self.indices(window), self.sample_rate_hz
+        return Segment(self.channel, self.start_time + inside.start / rate_hz, rate_hz, self.samples[inside])
 
 
 @dataclass(frozen=True, eq=False)

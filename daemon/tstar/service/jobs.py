@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from tstar.attenuation.joint.calibration import fit_against
 from tstar.measure.arrivals import arrivals_at
+from tstar.measure.components import Prepare, live_components
 from tstar.measure.event import measure_event
 from tstar.measure.windows import span_of
 from tstar.network.velocity import VelocityModel
@@ -33,9 +34,13 @@ class Job:
         return [part for recording in self.recordings for parts in recording.segments.values() for part in parts]
 
     def run(
-        self, model: VelocityModel, settings: MeasurementSettings, calibration: Calibration | None = None
+        self,
+        model: VelocityModel,
+        settings: MeasurementSettings,
+        calibration: Calibration | None = None,
+        prepare: Prepare = live_components,
     ) -> MeasuredEvent:
-        measured = measure_event(self.event, self.recordings, model, settings, self.neighbours)
+        measured = measure_event(self.event, self.recordings, model, settings, self.neighbours, prepare)
         return measured if calibration is None else fit_against(calibration, measured, model, settings)
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from tstar.measure.components import remembering_components
 from tstar.records.activity import Description
 from tstar.records.calibration import Calibration
 from tstar.records.events import Event
@@ -35,8 +36,9 @@ class LocalTask:
         return self.job.seed_time
 
     def compute(self) -> "LocalResult":
-        measured = self.job.run(self.context.model, self.context.settings.measurement, self.calibration)
-        description = describe_event(self.job, measured, self.context)
+        prepare = remembering_components()
+        measured = self.job.run(self.context.model, self.context.settings.measurement, self.calibration, prepare)
+        description = describe_event(self.job, measured, self.context, prepare)
         return LocalResult(self, strip_source(measured, description), description)
 
 

@@ -23,12 +23,23 @@ class StorageError(TstarError):
     """The database is locked, full or damaged. Whatever the transaction had written is undone."""
 
 
+class _Sql(sqlite_utils.Database):
+    def executescript(self, sql: str) -> sqlite3.Cursor:
+        """Statement by statement, which keeps the transaction. The library's splitting takes quadratic time."""
+        statement, cursor = "", self.conn.cursor()
+        for piece in sql.split(";"):
+            statement += f"{piece};"
+            if sqlite3.complete_statement(statement):
+                cursor, statement = self.execute(statement), ""
+        return self.execute(statement) if statement else cursor
+
+
 class Database:
     """One connection, for the thread that opened it."""
 
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
         self.path = path
-        self.sql = sqlite_utils.Database(connection, execute_plugins=False)
+        self.sql: sqlite_utils.Database = _Sql(connection, execute_plugins=False)
         self._lock: sqlite3.Connection | None = None
 
     @classmethod

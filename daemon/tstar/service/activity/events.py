@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from tstar.activity.classes import describe
 from tstar.activity.families import best_family, can_found_family
+from tstar.measure.components import Prepare, live_components
 from tstar.records.activity import Description, Membership, SignalClass, Snippets
 from tstar.records.alerts import AlertChange
 from tstar.records.events import Event
@@ -25,9 +26,11 @@ class Followed(NamedTuple):
     """Already saved."""
 
 
-def describe_event(job: Job, measured: MeasuredEvent, context: Context) -> Description:
+def describe_event(
+    job: Job, measured: MeasuredEvent, context: Context, prepare: Prepare = live_components
+) -> Description:
     """Needs no database, so any worker can run it."""
-    return describe(measured, job.recordings, context.model, context.settings.activity)
+    return describe(measured, job.recordings, context.model, context.settings.activity, prepare)
 
 
 def follow_event(db: Database, context: Context, measured: MeasuredEvent, description: Description) -> Followed:
