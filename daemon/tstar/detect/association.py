@@ -7,6 +7,7 @@ triggers that it explains, roughly as the log of the odds against their being ch
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -61,11 +62,22 @@ class Associator:
         ordinary = array.remoteness(self._grid.latitudes, self._grid.longitudes, self._grid.depths_km) <= 1
         self.near_horizon_s = float(horizons_s[ordinary].max())
         """The same for an earthquake under the network."""
+        self._last_scene: object = None
+        self._found: dict[tuple[Trigger, Phase], Candidate | None] = {}
 
     def candidate_from(self, anchor: Trigger, phase: Phase, scene: Scene) -> Candidate | None:
         """The best earthquake whose `phase` comes at about the time of `anchor`, if it is beyond chance."""
         if not self._is_enough(scene.triggers):
             return None
+        # A seed is tried again as its own rival, after a wait, and in looking ahead.
+        described = tuple(scene.triggers), scene.shadowed, scene.working.tobytes()
+        if described != self._last_scene:
+            self._last_scene, self._found = described, {}
+        if (anchor, phase) not in self._found:
+            self._found[anchor, phase] = self._best_candidate(anchor, phase, scene)
+        return self._found[anchor, phase]
+
+    def _best_candidate(self, anchor: Trigger, phase: Phase, scene: Scene) -> Candidate | None:
         candidate, node = self._search(self._grid, anchor, phase, scene)
         if not self._is_likely(candidate, self._least_score - _COARSE_ALLOWANCE):
             return None
@@ -101,9 +113,16 @@ class Associator:
         delays_s = np.array([trigger.time - anchor.time for trigger in scene.triggers], dtype=np.float32)
         weights = np.array([_weights(trigger, scene) for trigger in scene.triggers], dtype=np.float32)
 
-        misfit = (delays_s[:, None, None] + lead_s - grid.times_s[stations]) / grid.sigmas_s[stations]
+        # In place, since the arrays are large: by trigger, phase and node.
+        loss = (delays_s[:, None] + lead_s)[:, None] - grid.times_s.take(stations, axis=0)
+        loss /= grid.sigmas_s.take(stations, axis=0)
+        np.square(loss, out=loss)
+        loss *= 0.25
         # Slower than a normal law's fall, because real rock delays some arrivals much more than the rest.
-        scores = weights[..., None] - grid.costs[stations] - 2.5 * np.log1p(misfit**2 / 4)
+        np.log1p(loss, out=loss)
+        loss *= 2.5
+        scores = weights[..., None] - grid.costs.take(stations, axis=0)
+        scores -= loss
         # A trigger is one phase only.
         as_s = scores[:, 1] > scores[:, 0]
         scores[:, 0] *= ~as_s
@@ -112,19 +131,22 @@ class Associator:
         by_phase = np.zeros_like(grid.times_s)
         for station, score in zip(stations, scores, strict=True):
             np.maximum(by_phase[station], score, out=by_phase[station])
-        by_station = by_phase.sum(axis=1)
+        by_station = by_phase[:, 0] + by_phase[:, 1]
         penalties = (_SILENT_STATION_PENALTY * scene.working[:, None]).astype(np.float32)
-        by_station = np.where(by_station > 0, by_station, -penalties)
+        by_station -= penalties * (by_station == 0)
         # An earthquake is seen out to some distance: silence nearer than that counts against it.
-        totals = np.cumsum(np.take_along_axis(by_station, grid.nearest_first, axis=0), axis=0)
+        totals = by_station.take(grid.nearest_cells)
+        for nearer, total in pairwise(totals):
+            total += nearer
         last_rank, node = np.unravel_index(np.argmax(totals), totals.shape)
 
-        within_reach = set(grid.nearest_first[: last_rank + 1, node])
+        within_reach = set((grid.nearest_cells[: last_rank + 1, node] // totals.shape[1]).tolist())
+        best_scores = by_phase[..., node].tolist()
         triggers = {
             (trigger.station_id, phase): trigger
-            for trigger, station, score in zip(scene.triggers, stations, scores[..., node], strict=True)
+            for trigger, station, score in zip(scene.triggers, stations, scores[..., node].tolist(), strict=True)
             for column, phase in enumerate(PHASES)
-            if station in within_reach and 0 < score[column] == by_phase[station, column, node]
+            if station in within_reach and 0 < score[column] == best_scores[station][column]
         }
         latitude, longitude, depth_km = (float(a[node]) for a in (grid.latitudes, grid.longitudes, grid.depths_km))
         origin = Origin(anchor.time - float(lead_s[node]), latitude, longitude, depth_km)

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import fft
 
+from tstar.numerics.averages import mean
+from tstar.numerics.tapers import hann
 from tstar.records.arrays import Floats
 from tstar.records.events import Pick
 from tstar.records.waveforms import Segment, Window
@@ -23,7 +26,7 @@ _LEAST_SIMULTANEOUS = 3
 
 def is_glitch(segment: Segment, onset_time: float) -> bool:
     before, around = (
-        segment.cut(Window(onset_time + start_s, onset_time + end_s)).samples.astype(float)
+        segment.within(Window(onset_time + start_s, onset_time + end_s)).astype(float)
         for start_s, end_s in ((-BEFORE_S, -0.05), (-_ONSET_ERROR_S, AFTER_S))
     )
     if min(len(before), len(around)) < _LEAST_SAMPLES:
@@ -32,28 +35,32 @@ def is_glitch(segment: Segment, onset_time: float) -> bool:
 
 
 def _ends_dropout(before: Floats) -> bool:
-    return bool(np.ptp(before[-_LEAST_SAMPLES:]) == 0 and np.diff(before).std() > 2)
+    is_flat = before[-1] == before[-2] and np.ptp(before[-_LEAST_SAMPLES:]) == 0
+    return bool(is_flat and np.diff(before).std() > 2)
 
 
 def _is_abrupt(counts: Floats) -> bool:
     """A spike, a step or a calibration pulse is rough for a few samples only; waves scatter, and stay rough."""
-    roughness = np.sort(np.diff(counts, n=2) ** 2)
+    steps = counts[1:] - counts[:-1]
+    roughness = np.sort((steps[1:] - steps[:-1]) ** 2)
     usual = roughness[len(roughness) // 2]
+    if not roughness[-1] > 30 * usual:
+        return False
     excess = np.maximum(roughness - 3 * usual, 0)
-    return bool(roughness[-1] > 30 * usual and excess[-_GLITCH_SAMPLES:].sum() > _GLITCH_SHARE * excess.sum())
+    return bool(excess[-_GLITCH_SAMPLES:].sum() > _GLITCH_SHARE * excess.sum())
 
 
 def _is_garbage(before: Floats, around: Floats) -> bool:
     """Nearly as strong at the Nyquist frequency as below it: it did not come through the digitiser's filter."""
-    (_, top_before), (middle, top) = _band_powers(before), _band_powers(around)
-    return top > 10 * top_before and top > _WHITE_SHARE * middle and not _is_clipped(around)
+    middle, top = _band_powers(around)
+    return top > _WHITE_SHARE * middle and top > 10 * _band_powers(before)[1] and not _is_clipped(around)
 
 
 def _band_powers(counts: Floats) -> tuple[float, float]:
     """Spectral density in the middle of the band and at its very top, whitened against leakage."""
-    steps = np.diff(counts)
-    density = np.abs(np.fft.rfft(steps * np.hanning(len(steps)))) ** 2 / len(steps)
-    return density[len(density) // 4 : -len(density) // 4].mean(), density[-len(density) // 20 :].mean()
+    steps = counts[1:] - counts[:-1]
+    density = np.abs(fft.rfft(steps * hann(len(steps)))) ** 2 / len(steps)
+    return mean(density[len(density) // 4 : -len(density) // 4]), mean(density[-len(density) // 20 :])
 
 
 def _is_clipped(counts: Floats) -> bool:

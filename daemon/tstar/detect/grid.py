@@ -32,8 +32,8 @@ class Grid:
     """How far a trigger may lie from a node's time when the source is in the node's cell."""
     costs: NDArray[np.float32]
     """What a match is worth less for being loose, and for a source so remote that chance can mimic it."""
-    nearest_first: NDArray[np.intp]
-    """Stations in the order in which P reaches them, by rank and node."""
+    nearest_cells: NDArray[np.intp]
+    """By rank and node, the stations in the order in which P reaches them, as flat indices by station and node."""
 
 
 def search_grid(array: StationArray) -> Grid:
@@ -88,7 +88,7 @@ def _grid(array: StationArray, latitudes: Floats, longitudes: Floats, depths_km:
     )
     remoteness = array.remoteness(latitudes, longitudes, depths_km)
     costs = np.log(sigmas_s / _REFERENCE_SIGMA_S) + _REMOTENESS_COST * np.log(np.clip(remoteness, 1, 3))
-    nearest_first = np.argsort(times_s[:, 0], axis=0)
+    nearest_cells = np.argsort(times_s[:, 0], axis=0) * len(latitudes) + np.arange(len(latitudes))
     return Grid(
-        latitudes, longitudes, depths_km, spacings_km, times_s, sigmas_s, costs.astype(np.float32), nearest_first
+        latitudes, longitudes, depths_km, spacings_km, times_s, sigmas_s, costs.astype(np.float32), nearest_cells
     )

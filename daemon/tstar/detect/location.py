@@ -7,6 +7,7 @@ import numpy as np
 
 from tstar.detect.array import PHASES, StationArray
 from tstar.network.geometry import displace, largest_gap_deg
+from tstar.numerics.averages import median
 from tstar.records.arrays import Floats
 from tstar.records.events import Origin, OriginErrors, Pick
 
@@ -15,6 +16,7 @@ _STRAY_SIGMAS = 3.5
 _MOST_STEPS = 25
 _CONVERGED = 1e-3
 _UNKNOWNS = 4
+_IDENTITY = np.eye(_UNKNOWNS)
 # How many residuals the stated pick and model errors are worth, against those observed (Jordan and Sverdrup 1981).
 _PRIOR_RESIDUALS = 4
 _UNKNOWN_PICK_SIGMA_S = 0.1
@@ -38,11 +40,11 @@ def locate(array: StationArray, picks: Sequence[Pick], start: Origin) -> Locatio
     while len(picks) >= _UNKNOWNS:
         problem = _Problem(array, picks, start)
         source = problem.solve()
-        residuals_s, _ = problem.linearise(source[None])
+        residuals_s, jacobian = problem.linearise(source[None])
         strayness = np.abs(residuals_s[0]) / problem.sigmas_s
-        typical = max(1.48 * float(np.median(strayness)), 1.0)
+        typical = max(1.48 * median(strayness), 1.0)
         if strayness.max() <= _STRAY_SIGMAS * typical:
-            return problem.location(source)
+            return problem.location(source, residuals_s, jacobian)
         del picks[int(np.argmax(strayness))]
     return None
 
@@ -53,7 +55,7 @@ class _Problem:
     def __init__(self, array: StationArray, picks: Sequence[Pick], start: Origin) -> None:
         self._array, self._picks, self._start = array, tuple(picks), start
         self._picked, self._stations = np.unique([array.index[pick.station_id] for pick in picks], return_inverse=True)
-        self._phases = [PHASES.index(pick.phase) for pick in picks]
+        self._phases = np.array([PHASES.index(pick.phase) for pick in picks])
         self._times_s = np.array([pick.time - start.time for pick in picks])
         paths = array.paths(start.latitude, start.longitude, start.depth_km, self._picked)
         model_sigmas_s = array.model_sigma_s(paths.time_s)[0, self._stations, self._phases]
@@ -70,8 +72,9 @@ class _Problem:
         paths = self._array.paths(latitudes, longitudes, sources[:, 2], self._picked)
         picked = (slice(None), self._stations, self._phases)
         azimuth, slowness = np.radians(paths.azimuth_deg[:, self._stations]), paths.slowness_s_km[picked]
-        columns = [-slowness * np.sin(azimuth), -slowness * np.cos(azimuth), paths.depth_slope_s_km[picked]]
-        jacobian = np.stack([*columns, np.ones_like(slowness)], axis=-1)
+        jacobian = np.empty((*slowness.shape, _UNKNOWNS))
+        jacobian[..., 0], jacobian[..., 1] = -slowness * np.sin(azimuth), -slowness * np.cos(azimuth)
+        jacobian[..., 2], jacobian[..., 3] = paths.depth_slope_s_km[picked], 1
         return self._times_s - sources[:, 3:] - paths.time_s[picked], jacobian
 
     def solve(self) -> Floats:
@@ -98,8 +101,7 @@ class _Problem:
                 break
         return sources[np.argmin(costs)]
 
-    def location(self, source: Floats) -> Location:
-        residuals_s, jacobian = self.linearise(source[None])
+    def location(self, source: Floats, residuals_s: Floats, jacobian: Floats) -> Location:
         weights = self._weights(residuals_s)
         spare = len(self._picks) - _UNKNOWNS
         chi_square = float(np.sum((residuals_s / self.sigmas_s) ** 2))
@@ -132,7 +134,7 @@ class _Problem:
         return "not constrained by the picks" if sigma_km > 0.6 * self._depth_scale_km else None
 
     def _inside_limits(self, sources: Floats) -> Floats:
-        sources[:, 2] = np.clip(sources[:, 2], self._array.top_depth_km, self._array.settings.max_depth_km)
+        sources[:, 2] = sources[:, 2].clip(self._array.top_depth_km, self._array.settings.max_depth_km)
         return sources
 
     def _cost(self, sources: Floats, residuals_s: Floats) -> Floats:
@@ -148,11 +150,11 @@ class _Problem:
         return (_TAIL_DEGREES + 1) / (_TAIL_DEGREES * self.sigmas_s**2 + residuals_s**2)
 
     def _normal_matrix(self, jacobian: Floats, weights: Floats) -> Floats:
-        return np.swapaxes(jacobian * weights[..., None], 1, 2) @ jacobian + np.diag(self._prior_weights)
+        return (jacobian * weights[..., None]).swapaxes(1, 2) @ jacobian + _IDENTITY * self._prior_weights
 
     def _step(self, sources: Floats, residuals_s: Floats, jacobian: Floats, damping: Floats) -> Floats:
         weights = self._weights(residuals_s)
-        normal = self._normal_matrix(jacobian, weights) * (1 + damping[:, None, None] * np.eye(_UNKNOWNS))
+        normal = self._normal_matrix(jacobian, weights) * (1 + damping[:, None, None] * _IDENTITY)
         pull = np.einsum("spu,sp->su", jacobian, weights * residuals_s)
         pull -= self._prior_weights * (sources - self._prior_source)
         pull[:, 2] += 1 / self._cover_km(sources)

@@ -1,9 +1,11 @@
 """The moment at which a record's variance steps up."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from tstar.numerics.averages import mean
 from tstar.records.arrays import Floats
 
 _EDGE_SAMPLES = 3
@@ -22,20 +24,21 @@ def change_point(power: Floats, sample_rate_hz: float, log_prior: Floats | None 
     None if the variance nowhere rises.
     """
     length = len(power)
-    splits = np.arange(_EDGE_SAMPLES, length - _EDGE_SAMPLES + 1)
-    if not len(splits) or not power.any():
+    stop = length - _EDGE_SAMPLES + 1
+    if stop <= _EDGE_SAMPLES:
         return None
-    floor = power.mean() * 1e-14
-    before = np.cumsum(power)[splits - 1] / splits + floor
-    after = np.cumsum(power[::-1])[::-1][splits] / (length - splits) + floor
-    if not (after > before).any():
+    splits = np.arange(_EDGE_SAMPLES, stop, dtype=float)
+    rest, floor = splits[::-1], mean(power) * 1e-14
+    before = power.cumsum()[_EDGE_SAMPLES - 1 : stop - 1] / splits + floor
+    after = power[::-1].cumsum()[::-1][_EDGE_SAMPLES:stop] / rest + floor
+    if not np.count_nonzero(after > before):
         return None
-    log_likelihood = -0.5 * (splits * np.log(before) + (length - splits) * np.log(after))
-    log_odds = log_likelihood * min(_INDEPENDENT_SAMPLES_PER_S / sample_rate_hz, 1)
+    log_odds = splits * np.log(before) + rest * np.log(after)
+    log_odds *= -0.5 * min(_INDEPENDENT_SAMPLES_PER_S / sample_rate_hz, 1)
     if log_prior is not None:
-        log_odds = log_odds + log_prior[splits]
+        log_odds += log_prior[_EDGE_SAMPLES:stop]
     log_odds[after <= before] = -np.inf
-    best = int(splits[np.argmax(log_odds)])
-    weights = np.exp(log_odds - log_odds.max())
-    spread = np.sqrt(np.average((splits - best) ** 2, weights=weights) + 1)
-    return Onset(best, float(spread / sample_rate_hz))
+    best = log_odds.argmax()
+    weights = np.exp(log_odds - log_odds[best])
+    spread = math.sqrt((splits - splits[best]) ** 2 @ weights / weights.sum() + 1)
+    return Onset(int(splits[best]), spread / sample_rate_hz)

@@ -1,7 +1,7 @@
 """P and S picks on one station, near the times at which they are expected."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ from tstar.detect.filters import Band, band_passed
 from tstar.detect.onset import change_point
 from tstar.detect.plugins import CONTEXT_S, PickFunction, foreign_pick
 from tstar.detect.waveforms import Waveforms
-from tstar.records.channels import Channel, Sensor
+from tstar.numerics.averages import mean
+from tstar.records.arrays import Floats
+from tstar.records.channels import Channel, ChannelId, Sensor
 from tstar.records.events import Phase, Pick
 from tstar.records.waveforms import Recording, Segment, Window
 
@@ -44,6 +46,9 @@ class Picker:
     taken_times: Mapping[str, Sequence[float]]
     """By station, the arrivals of earthquakes already found."""
     plugin: PickFunction | None = None
+    # A second pass over an event mostly asks the same again.
+    _picks: dict[tuple[object, ...], Pick | None] = field(default_factory=dict, init=False)
+    _glitches: dict[tuple[ChannelId, float], bool] = field(default_factory=dict, init=False)
 
     def pick(self, sensor: Sensor, phase: Phase, expected: Expectation) -> Pick | None:
         reach_s = _SEARCH_SIGMAS * expected.sigma_s
@@ -53,16 +58,30 @@ class Picker:
             max(expected.time - reach_s - _NOISE_S, expected.earliest_time),
             min(expected.time + reach_s + _SIGNAL_S, expected.latest_time, self.until_time, *later_times),
         )
+        question = sensor.id, phase, window, expected.time, expected.sigma_s, expected.least_snr
+        if question not in self._picks:
+            self._picks[question] = self._pick_in(window, sensor, phase, expected)
+        return self._picks[question]
+
+    def _pick_in(self, window: Window, sensor: Sensor, phase: Phase, expected: Expectation) -> Pick | None:
         segments = self._components(sensor, phase, window)
         if not segments:
             return None
-
-        best = self._plugged_in(sensor, phase, window) if self.plugin else _best_band(segments, window, phase, expected)
+        if self.plugin:
+            best = foreign_pick(self.plugin, self._context(sensor, window), phase, window)
+        else:
+            best = _best_band(segments, window, phase, expected)
+        taken_times = self.taken_times.get(sensor.station_id, ())
         if best is None or any(abs(best.time - time) <= _SIGNAL_S for time in taken_times):
             return None
-        around = Window(best.time - glitches.BEFORE_S, min(best.time + glitches.AFTER_S, self.until_time))
-        records = [part for segment in segments for part in self.waveforms.read(segment.channel, around)]
-        return None if any(glitches.is_glitch(record, best.time) for record in records) else best
+        return None if any(self._is_glitch(segment.channel, best.time) for segment in segments) else best
+
+    def _is_glitch(self, channel: ChannelId, time: float) -> bool:
+        if (channel, time) not in self._glitches:
+            around = Window(time - glitches.BEFORE_S, min(time + glitches.AFTER_S, self.until_time))
+            records = self.waveforms.read(channel, around)
+            self._glitches[channel, time] = any(glitches.is_glitch(record, time) for record in records)
+        return self._glitches[channel, time]
 
     def rises_above_noise(self, sensor: Sensor, pick: Pick, quiet_time: float, least_snr: float) -> bool:
         """Whether the record after a pick exceeds that before `quiet_time` by `least_snr`, in any band."""
@@ -72,17 +91,17 @@ class Picker:
         if not all(records) or signal.duration_s < _SMOOTHING_S:
             return True
         for band_hz in _BANDS_HZ[pick.phase]:
-            after, before = (_power(r, band_hz).cut(w).samples.mean() for r, w in zip(records, windows, strict=True))
+            after, before = (mean(_power(r, band_hz).within(w)) for r, w in zip(records, windows, strict=True))
             if after >= least_snr**2 * before:
                 return True
         return False
 
-    def _plugged_in(self, sensor: Sensor, phase: Phase, window: Window) -> Pick | None:
+    def _context(self, sensor: Sensor, window: Window) -> Recording:
         given = Window(window.start_time - CONTEXT_S, self.until_time)
         segments = {
             channel.id: found for channel in sensor.channels if (found := self.waveforms.read(channel.id, given))
         }
-        return foreign_pick(self.plugin, Recording(sensor, segments), phase, window) if self.plugin else None
+        return Recording(sensor, segments)
 
     def _components(self, sensor: Sensor, phase: Phase, window: Window) -> list[Segment]:
         """The vertical for P and the horizontals for S; the others where those have no data."""
@@ -96,9 +115,7 @@ class Picker:
             segment
             for channel in channels
             for segment in self.waveforms.read(channel.id, padded)
-            if segment.covers(window)
-            and np.isfinite(segment.samples).all()
-            and segment.samples.min() < segment.samples.max()
+            if segment.covers(window) and _moves(segment.samples)
         ]
         if not segments or window.duration_s <= 0:
             return []
@@ -106,6 +123,13 @@ class Picker:
             max(segment.start_time for segment in segments) - 0.5 / segments[0].sample_rate_hz, window.end_time
         )
         return [segment.cut(shared) for segment in segments if segment.sample_rate_hz == segments[0].sample_rate_hz]
+
+
+def _moves(samples: Floats) -> bool:
+    """Finite and not flat."""
+    if samples.dtype.kind == "f" and not np.isfinite(samples).all():
+        return False
+    return bool(samples[0] != samples[-1] or samples.min() < samples.max())
 
 
 def _best_band(segments: list[Segment], window: Window, phase: Phase, expected: Expectation) -> Pick | None:
@@ -123,7 +147,9 @@ def _power(segments: list[Segment], band_hz: Band) -> Segment:
     """The squares of the band-passed components, summed."""
     length = min(len(segment.samples) for segment in segments)
     samples = np.array([segment.samples[:length] for segment in segments], dtype=float)
-    return replace(segments[0], samples=(band_passed(samples, band_hz, segments[0].sample_rate_hz) ** 2).sum(axis=0))
+    first = segments[0]
+    squares = (band_passed(samples, band_hz, first.sample_rate_hz) ** 2).sum(axis=0)
+    return Segment(first.channel, first.start_time, first.sample_rate_hz, squares)
 
 
 def _snr(pick: Pick) -> float:
@@ -138,15 +164,15 @@ def _onset_pick(power: Segment, phase: Phase, expected: Expectation) -> Pick | N
         return None
     # Ending at the peak leaves one step in the window: the coda's decay would be a second.
     smoothing = max(round(_SMOOTHING_S * rate_hz), 1)
-    peak = first + int(np.argmax(ndimage.uniform_filter1d(squares, smoothing)[first:]))
+    peak = first + int(ndimage.uniform_filter1d(squares, smoothing, output=np.empty_like(squares))[first:].argmax())
     rising = squares[: peak + smoothing]
     misfit = (power.start_time + np.arange(len(rising)) / rate_hz - expected.time) / expected.sigma_s
     onset = change_point(rising, rate_hz, log_prior=-0.5 * misfit**2)
     if onset is None or abs(misfit[onset.sample]) > _SEARCH_SIGMAS:
         return None
 
-    noise = squares[max(onset.sample - round(_NOISE_S * rate_hz), 0) : onset.sample].mean()
-    signal = squares[onset.sample : onset.sample + round(_SIGNAL_S * rate_hz)].mean()
+    noise = mean(squares[max(onset.sample - round(_NOISE_S * rate_hz), 0) : onset.sample])
+    signal = mean(squares[onset.sample : onset.sample + round(_SIGNAL_S * rate_hz)])
     if onset.sample < _SMOOTHING_S * rate_hz or len(squares) - onset.sample < _SMOOTHING_S * rate_hz:
         return None
     snr = float(np.sqrt(signal / max(noise, signal * 1e-14)))

@@ -13,7 +13,7 @@ from tstar.detect.picker import Expectation, Picker
 from tstar.records.events import Origin, Pick
 
 _TRIGGER_SIGMA_S = 0.2
-_LEAST_SEARCH_SIGMA_S = {"P": 0.1, "S": 0.2}
+_LEAST_SEARCH_SIGMAS_S = (0.1, 0.2)  # for P and S
 # Noise alone passes the first at about one place in thirty. The second is for an arrival known to be there.
 _LEAST_SNR = 2.7
 _LEAST_SNR_IF_SURE = 1.5
@@ -70,14 +70,15 @@ def _picks(
 ) -> Iterator[Pick]:
     """With `follow_triggers`, only where there are triggers; otherwise on every station that the event may reach."""
     times_s = array.paths(origin.latitude, origin.longitude, origin.depth_km).time_s[0]
-    sigmas_s = array.model_sigma_s(times_s)
+    sigmas_s = np.hypot(array.model_sigma_s(times_s), _LEAST_SEARCH_SIGMAS_S)
     farthest_s = max(times_s[array.index[station_id], 0] for station_id, _ in candidate.triggers)
-    for sensor, travel_s, sigma_s in zip(array.sensors, times_s, sigmas_s, strict=True):
+    for sensor, travel_s, (p_sigma_s, s_sigma_s) in zip(
+        array.sensors, times_s.tolist(), sigmas_s.tolist(), strict=True
+    ):
         triggers = [candidate.triggers.get((sensor.station_id, phase)) for phase in PHASES]
         if travel_s[0] > 1.5 * farthest_s or (follow_triggers and not any(triggers)):
             continue
-        p_time, s_time = origin.time + travel_s
-        p_sigma_s, s_sigma_s = np.hypot(sigma_s, list(_LEAST_SEARCH_SIGMA_S.values()))
+        p_time, s_time = origin.time + travel_s[0], origin.time + travel_s[1]
         lag_s = s_time - p_time
         if triggers[0]:
             p_time, p_sigma_s = triggers[0].time, _TRIGGER_SIGMA_S
@@ -88,7 +89,7 @@ def _picks(
             yield p_pick
             # A station that delays P delays S more.
             delay_s = p_pick.time - origin.time - travel_s[0]
-            s_time += np.clip(delay_s, -p_sigma_s, p_sigma_s)
+            s_time += min(max(delay_s, -p_sigma_s), p_sigma_s)
         if triggers[1] and follow_triggers:
             s_time, s_sigma_s = triggers[1].time, _TRIGGER_SIGMA_S
         lag_s = s_time - (p_pick.time if p_pick else p_time)

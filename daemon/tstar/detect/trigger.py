@@ -1,11 +1,11 @@
 """The streaming trigger: sudden rises of energy, on each station by itself."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from tstar.detect.energy import BINS_PER_S, BandEnergy
 from tstar.detect.filters import band_at_rate
@@ -23,7 +23,7 @@ _CLEAR_STRENGTH = 5.0
 _FOLLOWING_STRENGTH = 0.5
 _FOLLOWING_S = 6.0
 
-# Lengths in bins.
+# Lengths in bins. Each of the first three is a multiple of the one before.
 _AFTER = 5
 _JUST_BEFORE = 10
 _BEFORE = 50
@@ -60,8 +60,7 @@ class NetworkTrigger:
         widths_hz = np.diff([[band_at_rate(band, c.sample_rate_hz) for c in channels] for band in _BANDS_HZ])
         self._thresholds = trigger_ratio * (_WIDEST_BAND_HZ / widths_hz) ** _NARROWNESS_EXPONENT
         self._energy = BandEnergy([channel.id for channel in channels], _BANDS_HZ)
-        self._first_rows = np.cumsum([0, *(len(sensor.channels) for sensor in sensors[:-1])])
-        self._is_vertical = np.array([channel.is_vertical for channel in channels])[:, None]
+        self._verticals, self._horizontals = (_Components(sensors, is_vertical) for is_vertical in (True, False))
         self._recent = np.full((len(_BANDS_HZ), len(channels), _MEMORY), np.nan)
         self._block = min(max(_BINS_AT_ONCE // len(channels), 50), _LONGEST_BLOCK)
         self._last_clear_times: dict[str, float] = {}
@@ -74,7 +73,7 @@ class NetworkTrigger:
             stop_bin = min(last_bin, self._next_bin + self._block)
             fresh = self._energy.next_bins(waveforms, self._next_bin, stop_bin)
             energy = np.concatenate([self._recent, fresh], axis=-1)
-            triggers += self._peaks(energy, first_bin=self._next_bin - _MEMORY)
+            triggers += self._peaks(energy, first_bin=self._next_bin - _MEMORY + _BEFORE)
             self._recent, self._next_bin = energy[..., -_MEMORY:], stop_bin
         return [trigger for trigger in sorted(triggers) if self._counts(trigger)]
 
@@ -85,52 +84,79 @@ class NetworkTrigger:
         return trigger.strength >= 1 or (since_clear_s <= _FOLLOWING_S and trigger.verticality < 0)
 
     def _peaks(self, energy: Floats, first_bin: int) -> list[Trigger]:
-        ratios = _rise(energy) / self._thresholds
-        vertical, horizontal = (
-            self._station_mean(ratios, self._is_vertical),
-            self._station_mean(ratios, ~self._is_vertical),
-        )
+        """`first_bin` is the first that has a rise."""
+        ratios = _rise(energy)
+        ratios /= self._thresholds
+        vertical, horizontal = self._verticals.best_mean(ratios), self._horizontals.best_mean(ratios)
         strength = np.maximum(vertical, horizontal)
-        is_peak = (strength >= _FOLLOWING_STRENGTH) & (
-            strength == ndimage.maximum_filter1d(strength, 2 * _PEAK_RADIUS + 1)
-        )
-        is_peak[:, : _MEMORY - _LAG] = is_peak[:, -_LAG:] = False
+        stations, indices = np.nonzero(strength[:, _PEAK_RADIUS : -_PEAK_RADIUS - 1] >= _FOLLOWING_STRENGTH)
+        around = strength[stations[:, None], indices[:, None] + np.arange(2 * _PEAK_RADIUS + 1)]
+        is_peak = around[:, _PEAK_RADIUS] == around.max(axis=1)
         return [
             Trigger(
-                time=(first_bin + int(index)) / BINS_PER_S,
+                time=(first_bin + index) / BINS_PER_S,
                 station_id=self._station_ids[station],
-                strength=float(strength[station, index]),
-                verticality=_log_ratio(vertical[station, index], horizontal[station, index]),
+                strength=strength.item(station, index),
+                verticality=_log_ratio(vertical.item(station, index), horizontal.item(station, index)),
             )
-            for station, index in np.argwhere(is_peak)
+            for station, index in zip(
+                stations[is_peak].tolist(), (indices[is_peak] + _PEAK_RADIUS).tolist(), strict=True
+            )
         ]
 
-    def _station_mean(self, ratios: Floats, chosen: np.ndarray) -> Floats:
-        """The best band's mean over a station's chosen, working components; 0 where there are none."""
-        working = chosen & np.isfinite(ratios)
-        total = np.add.reduceat(np.where(working, ratios, 0), self._first_rows, axis=1)
-        count = np.add.reduceat(working, self._first_rows, axis=1, dtype=int)
-        return (total / np.maximum(count, 1)).max(axis=0)
+
+class _Components:
+    """The verticals of all stations, or their horizontals."""
+
+    def __init__(self, sensors: Sequence[Sensor], is_vertical: bool) -> None:
+        row = itertools.count()
+        numbered = [[(next(row), channel) for channel in sensor.channels] for sensor in sensors]
+        chosen = [[row for row, channel in pairs if channel.is_vertical == is_vertical] for pairs in numbered]
+        # By component and station, with -1 where a station has fewer.
+        self._rows = np.array(list(itertools.zip_longest(*chosen, fillvalue=-1)), dtype=int).reshape(-1, len(sensors))
+        self._exists = self._rows[..., None] >= 0
+
+    def best_mean(self, ratios: Floats) -> Floats:
+        """By station and bin, the best band's mean over the working components; 0 where there are none."""
+        own = ratios.take(self._rows, axis=1)
+        working = np.isfinite(own) & self._exists
+        if own.size and working.all():
+            return own.sum(axis=1).max(axis=0) / len(self._rows)
+        return (np.where(working, own, 0).sum(axis=1) / np.maximum(working.sum(axis=1), 1)).max(axis=0)
 
 
 def _rise(energy: Floats) -> Floats:
-    """Mean energy from each bin onward over that before it; NaN near gaps."""
+    """Mean energy from a bin onward over that before it, for the bins that have both spans; NaN near gaps."""
     known = np.isfinite(energy)
+    short = _sums(energy, _AFTER, 1)
+    just_before = _sums(short, _JUST_BEFORE // _AFTER, _AFTER)[..., :-_AFTER]
     if known.all():
-        count, total = np.array(float(_BEFORE)), _sum_before(energy, _BEFORE)
+        background = _sums(just_before, _BEFORE // _JUST_BEFORE, _JUST_BEFORE) / _BEFORE
     else:
-        count, total = _sum_before(known.astype(float), _BEFORE), _sum_before(np.where(known, energy, 0), _BEFORE)
-    background = total / np.maximum(count, 1)
+        count, total = (_background_sums(values) for values in (known.astype(float), np.where(known, energy, 0)))
+        background = total / np.where(count >= _LEAST_BEFORE, count, np.nan)
     # The last second alone rules when it is louder, so that a swelling signal triggers once.
-    before = np.maximum(background, _sum_before(energy, _JUST_BEFORE) / _JUST_BEFORE)
-    after = ndimage.correlate1d(energy, np.full(_AFTER, 1 / _AFTER), origin=-(_AFTER // 2), mode="nearest")
-    return np.where((count >= _LEAST_BEFORE) & (before > _SILENCE), after / np.maximum(before, _SILENCE), np.nan)
+    before = np.maximum(background, just_before[..., _BEFORE - _JUST_BEFORE :] / _JUST_BEFORE, out=background)
+    before[before <= _SILENCE] = np.nan
+    return short[..., _BEFORE:] / _AFTER / before
 
 
-def _sum_before(values: Floats, length: int) -> Floats:
-    # Direct sums: a running sum would keep a large event's rounding error, which dwarfs the noise.
-    ending_here = ndimage.correlate1d(values, np.ones(length), origin=(length - 1) // 2, mode="nearest")
-    return np.roll(ending_here, 1, axis=-1)
+def _background_sums(values: Floats) -> Floats:
+    """Added in the order that holds without gaps, so that a gap elsewhere does not even change the rounding."""
+    seconds = _sums(_sums(values, _AFTER, 1), _JUST_BEFORE // _AFTER, _AFTER)[..., :-_AFTER]
+    return _sums(seconds, _BEFORE // _JUST_BEFORE, _JUST_BEFORE)
+
+
+def _sums(values: Floats, terms: int, stride: int) -> Floats:
+    """From each bin on, of `terms` values that lie `stride` apart.
+
+    Direct sums: a running sum would keep a large event's rounding error, which dwarfs the noise.
+    """
+    length = values.shape[-1] - (terms - 1) * stride
+    total = values[..., :length] + values[..., stride : stride + length]
+    for first in range(2 * stride, terms * stride, stride):
+        total += values[..., first : first + length]
+    return total
 
 
 def _log_ratio(vertical: float, horizontal: float) -> float:

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tstar.errors import InputError
-from tstar.ingest.blocks import Block, is_miniseed, read_block, scan_blocks
+from tstar.ingest.blocks import is_miniseed, read_block, scan_blocks
 from tstar.ingest.folders import find_files
 from tstar.ingest.formats import read_other_format
-from tstar.ingest.miniseed import Extent, describe_losses
+from tstar.ingest.miniseed import describe_losses
 from tstar.ingest.sds import DayFiles
 from tstar.ingest.segments import merge_segments, merge_windows
 from tstar.network.inventory import Inventory
@@ -42,13 +42,18 @@ class _File:
     window: Window
 
 
+class _Contents(NamedTuple):
+    channels: frozenset[ChannelId]
+    windows: list[Window]
+    losses: Counter[str]
+
+
 class _BlockTable(NamedTuple):
     times: Floats
     """A row of first and last time for each block."""
     ranges: Integers
     """A row of offset and size for each block."""
-    channels: frozenset[ChannelId]
-    losses: Counter[str]
+    contents: _Contents
 
 
 _Decoded = dict[tuple[Path, int], list[Segment]]
@@ -168,17 +173,14 @@ class WaveformArchive:
             logger.warning("Skipped %s", note)
 
     def _add_file(self, path: Path) -> list[Window]:
-        losses: Counter[str] = Counter()
         try:
             miniseed = is_miniseed(path)
-            extents = [extent for block in _blocks(path, miniseed, losses) for extent in block.extents]
+            channels, windows, losses = _block_table(path).contents if miniseed else _other_contents(path)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror or error}") from error
-        if not extents:
+        if not windows:
             raise InputError(f"{path}: no usable samples (bad records: {describe_losses(losses) or 'none'})")
         self._report(path, losses)
-        channels = frozenset(extent.channel for extent in extents)
-        windows = merge_windows((extent.window for extent in extents), _SPAN_GAP_S)
         whole = Window(windows[0].start_time, windows[-1].end_time)
         self._files.append(_File(path, miniseed, self._channel_sets.setdefault(channels, channels), whole))
         return windows
@@ -221,14 +223,13 @@ class WaveformArchive:
         """No size stands for the whole of a file in another format."""
         if file.is_miniseed is False:
             return [[0, 0]]
-        status = file.path.stat()
-        table = _block_table(file.path, status.st_size, status.st_mtime_ns)
+        table = _block_table(file.path)
         if file.is_miniseed is None:
             if not len(table.times):
-                return [[0, 0]] if status.st_size and str(file.path) not in self._reported else []
-            losses.update(table.losses)
+                return [[0, 0]] if file.path.stat().st_size and str(file.path) not in self._reported else []
+            losses.update(table.contents.losses)
             start_time, end_time = file.window
-            held = {self._full_names.get(channel, channel) for channel in table.channels}
+            held = {self._full_names.get(channel, channel) for channel in table.contents.channels}
             if held != file.channels or table.times[:, 0].min() > end_time or table.times.max() < start_time:
                 self._warn(file.path, ": holds another channel or day than its name says, which may be left out")
         return list(table.ranges[_overlapping(table.times, window)].tolist())
@@ -245,25 +246,30 @@ class WaveformArchive:
             logger.warning("%s%s", path, remark)
 
 
-def _blocks(path: Path, miniseed: bool, losses: Counter[str]) -> Iterator[Block]:
-    if miniseed:
-        yield from scan_blocks(path, losses)
-    else:
-        segments = read_other_format(path, losses)
-        yield Block(0, 0, [Extent(s.channel, Window(s.start_time, s.end_time)) for s in segments])
+def _other_contents(path: Path) -> _Contents:
+    losses: Counter[str] = Counter()
+    segments = read_other_format(path, losses)
+    windows = merge_windows((Window(segment.start_time, segment.end_time) for segment in segments), _SPAN_GAP_S)
+    return _Contents(frozenset(segment.channel for segment in segments), windows, losses)
+
+
+def _block_table(path: Path) -> _BlockTable:
+    status = path.stat()
+    return _scanned(path.absolute(), status.st_size, status.st_mtime_ns)
 
 
 @lru_cache(maxsize=_CACHED_TABLES)
-def _block_table(path: Path, size_bytes: int, modified_ns: int) -> _BlockTable:
+def _scanned(path: Path, size_bytes: int, modified_ns: int) -> _BlockTable:
     """Size and date are arguments so that a changed file is scanned again."""
-    times, ranges, channels, losses = [], [], set[ChannelId](), Counter[str]()
+    times, ranges, windows, channels, losses = [], [], [], set[ChannelId](), Counter[str]()
     for block in scan_blocks(path, losses) if size_bytes else ():
         channels.update(extent.channel for extent in block.extents)
-        starts, ends = zip(*(extent.window for extent in block.extents), strict=True)
-        times.append((min(starts), max(ends)))
+        covered = merge_windows((extent.window for extent in block.extents), _SPAN_GAP_S)
+        times.append((covered[0].start_time, covered[-1].end_time))
         ranges.append((block.offset, block.size))
+        windows += covered
     rows = np.array(times).reshape(-1, 2), np.array(ranges, dtype=np.int64).reshape(-1, 2)
-    return _BlockTable(*rows, frozenset(channels), losses)
+    return _BlockTable(*rows, _Contents(frozenset(channels), merge_windows(windows, _SPAN_GAP_S), losses))
 
 
 def _overlapping(times: Floats, window: Window) -> Integers:

@@ -14,6 +14,8 @@ _MIN_STEPS = 500
 _ODDS_AGAINST_CHANCE = 1e5
 _MIN_STEPS_INTO_RAIL = 10  # a slow crest also repeats a value, but is reached gently
 _MIN_CRESTS = 4
+_NEAR_TOP = 0.8  # of the peak
+_MOST_NEAR_TOP = 0.65  # of the samples above half the peak; even a steady sine puts only 0.61 there
 _MIN_PEAK_OVER_QUIET = 20  # hum and microseism also have crests of one height
 _STRONG_MOTION_M_S = 1e-3  # a tenth of what saturates a broadband sensor
 _MAX_OFFSET_SHARE = 0.03
@@ -24,8 +26,7 @@ def is_clipped(counts: Segment, window: Window) -> bool:
     """Whether the samples in `window` stop at a limit, sharply or rounded by the digitiser's filter."""
     swing = counts.within(window) - mean(counts.samples)
     ordered = np.sort(swing)
-    sides = (swing, ordered), (-swing, -ordered[::-1])
-    return any(_has_flat_top(*side, counts.samples) or _piles_up(*side, counts.samples) for side in sides)
+    return _is_held(swing, ordered, counts.samples) or _is_held(-swing, -ordered[::-1], counts.samples)
 
 
 def is_distorted(counts: Segment, velocity: Segment, window: Window) -> bool:
@@ -42,11 +43,20 @@ def is_distorted(counts: Segment, velocity: Segment, window: Window) -> bool:
     return bool(abs(offset) > _MAX_OFFSET_SHARE * np.abs(counts.within(window) - zero).max())
 
 
-def _has_flat_top(swing: Floats, ordered: Floats, record: Floats) -> bool:
-    """The peak value comes more often than chance allows, for a record that moves this fast."""
-    peak = ordered[-1]
-    if len(ordered) < 2 or ordered[-2] != peak:
+def _is_held(swing: Floats, ordered: Floats, record: Floats) -> bool:
+    """At the upper side. The samples in order show quickly that most records need no closer look."""
+    peak = ordered.item(-1)
+    if len(ordered) > 1 and ordered.item(-2) == peak and _has_flat_top(swing, record):
+        return True
+    if len(ordered) < _MIN_CRESTS or ordered.item(-_MIN_CRESTS) <= _NEAR_TOP * peak:
         return False
+    near_top, above_half = (len(ordered) - ordered.searchsorted((_NEAR_TOP * peak, 0.5 * peak), "right")).tolist()
+    return near_top > _MOST_NEAR_TOP * above_half and _piles_up(swing, record)
+
+
+def _has_flat_top(swing: Floats, record: Floats) -> bool:
+    """The peak value comes more often than chance allows, for a record that moves this fast."""
+    peak = swing.max()
     on_rail = swing == peak
     repeats = np.count_nonzero(on_rail) - 1
     step = _digitiser_step(record)
@@ -56,13 +66,10 @@ def _has_flat_top(swing: Floats, ordered: Floats, record: Floats) -> bool:
     return bool(repeats * math.log(approach) >= math.log(_ODDS_AGAINST_CHANCE))
 
 
-def _piles_up(swing: Floats, ordered: Floats, record: Floats) -> bool:
-    """Several crests of one height, with more samples near the top than even a steady sine puts there."""
-    peak = float(ordered[-1])
-    near_top, above_half = (len(ordered) - int(ordered.searchsorted(share * peak, "right")) for share in (0.8, 0.5))
-    if near_top <= 0.65 * above_half:  # a sine gives 0.61
-        return False
-    if len(np.unique(np.cumsum(swing < 0)[swing > 0.8 * peak])) < _MIN_CRESTS:
+def _piles_up(swing: Floats, record: Floats) -> bool:
+    """Several crests of one height, well above the record's quiet parts."""
+    peak = swing.max()
+    if len(np.unique(np.cumsum(swing < 0)[swing > _NEAR_TOP * peak])) < _MIN_CRESTS:
         return False
     quiet = quantile(np.abs(record - median(record)), 0.25)
     return bool(peak >= max(_MIN_PEAK_OVER_QUIET * quiet, _MIN_STEPS * _digitiser_step(record)))

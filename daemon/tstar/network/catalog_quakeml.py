@@ -20,7 +20,7 @@ def parse_quakeml(data: bytes, name: str) -> list[Event]:
     if root != "quakeml":
         raise InputError(f"{name}: XML, but <{root}> is not QuakeML")
     try:
-        elements = fromstring(document).findall("{*}eventParameters/{*}event")
+        elements = _without_namespaces(fromstring(document)).findall("eventParameters/event")
     except ParseError as error:
         raise InputError(f"{name}: damaged XML: {error}") from error
     events = []
@@ -46,7 +46,7 @@ def _short_id(public_id: str) -> str:
 def _preferred_origin(event: Element) -> Element:
     if _text(event, "type") == "not existing":
         raise ValueError("its agency has withdrawn it")
-    origins = event.findall("{*}origin")
+    origins = event.findall("origin")
     if not origins:
         raise ValueError("no origin")
     preferred_id = _text(event, "preferredOriginID")
@@ -68,11 +68,11 @@ def _origin(origin: Element) -> Origin:
 
 def _picks(event: Element, origin: Element, where: str, faults: list[str]) -> Iterator[Pick]:
     """The picks that the origin's arrivals name, or all of the event's if it names none."""
-    picks = event.findall("{*}pick")
-    phases = {_text(arrival, "pickID"): _text(arrival, "phase") for arrival in origin.iterfind("{*}arrival")}
+    picks = event.findall("pick")
+    phases = {_text(arrival, "pickID"): _text(arrival, "phase") for arrival in origin.findall("arrival")}
     for pick in [pick for pick in picks if pick.get("publicID") in phases] or picks:
         phase = first_arrival_phase(phases.get(pick.get("publicID", "")) or _text(pick, "phaseHint"))
-        stream = pick.find("{*}waveformID")
+        stream = pick.find("waveformID")
         if phase is None or stream is None or _text(pick, "evaluationStatus") == "rejected":
             continue
         codes = [stream.get(f"{part}Code", "").strip() for part in ("network", "station", "location", "channel")]
@@ -103,5 +103,15 @@ def _quantity(origin: Element, name: str, low: float, high: float) -> float:
     return value
 
 
-def _text(element: Element, *path: str) -> str:
-    return element.findtext("/".join("{*}" + name for name in path), "").strip()
+def _without_namespaces(root: Element) -> Element:
+    """Agencies differ in them, and a search for any namespace is slow."""
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root
+
+
+def _text(element: Element, name: str, inner_name: str | None = None) -> str:
+    if inner_name is None:
+        return element.findtext(name, "").strip()
+    texts = (child.findtext(inner_name) for child in element.findall(name))
+    return next((text.strip() for text in texts if text is not None), "")
