@@ -6,6 +6,7 @@ The server runs in another process, so that only the receiving side's CPU time c
 import argparse
 import math
 import time
+from collections import defaultdict
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -39,14 +40,14 @@ def server(stations, duration_s):
 
 def obspy_way(stations, duration_s, folder):
     """Its client, an RtTrace for each channel, and band-pass and STA/LTA over the last 15 s at each record."""
-    traces, channel_seconds = {}, 0.0
+    traces, channel_seconds = defaultdict(partial(RtTrace, max_length=15)), 0.0
 
     def handle(count, packet):
         nonlocal channel_seconds
         if packet in (None, SLPacket.SLNOPACKET, SLPacket.SLERROR):
             return False
         trace = packet.get_trace()
-        held = traces.setdefault(trace.id, RtTrace(max_length=15))
+        held = traces[trace.id]
         held.append(trace)
         recursive_sta_lta(bandpass(held.data, 2, 20, 100), 50, 500)
         channel_seconds += len(trace) / 100

@@ -1,12 +1,23 @@
 """miniSEED 2 and 3 records into segments."""
 
+import threading
 import time
 from collections import Counter
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
-from pymseed import DataEncoding, MiniSEEDError, MS3Record, MS3TraceList, get_error_messages, sourceid2nslc
+from pymseed import (
+    DataEncoding,
+    MiniSEEDError,
+    MS3Record,
+    MS3TraceList,
+    clibmseed,
+    configure_logging,
+    ffi,
+    get_error_messages,
+    sourceid2nslc,
+)
 
 from tstar.errors import TstarError
 from tstar.records.channels import ChannelId
@@ -19,6 +30,7 @@ _DAY_S = 86400.0
 _EARLIEST_TIME = 365 * 86400.0
 _MAX_AHEAD_S = 86400.0
 _MIN_RATE_HZ, _MAX_RATE_HZ = 1e-6, 1e6
+_PLAIN_FLAGS = clibmseed.MSF_UNPACKDATA | clibmseed.MSF_VALIDATECRC
 _PARSE_ERRORS = (MiniSEEDError, ValueError)
 
 
@@ -37,8 +49,45 @@ class Extent(NamedTuple):
     window: Window
 
 
+class _PlainDecoder(threading.local):
+    """For faultless records of whole counts, in two calls of libmseed: each lets another thread in, at a cost."""
+
+    def __init__(self) -> None:
+        configure_logging()  # or this thread's messages would be printed and not kept
+        self._parsed = ffi.gc(ffi.new("MS3Record **"), clibmseed.msr3_free)
+
+    def decode(self, record: bytes) -> Segment | None:
+        """None for any record that needs a closer look."""
+        status = clibmseed.msr3_parse(record, len(record), self._parsed, _PLAIN_FLAGS, 0)
+        if clibmseed.ms_rlog_free(ffi.NULL) or status:
+            return None
+        parsed = self._parsed[0]
+        count, rate_hz = parsed.numsamples, parsed.samprate
+        if parsed.sampletype != b"i" or count != parsed.samplecnt:
+            return None
+        if rate_hz < 0:  # a period
+            rate_hz = -1 / rate_hz
+        try:
+            channel = _channel_id(ffi.string(parsed.sid).decode())
+            window = checked_window(parsed.starttime / 10**9, rate_hz, count)
+        except (BadRecord, ValueError):
+            return None
+        if _leap_midnight(window):
+            return None
+        samples = np.empty(count, np.int32)
+        ffi.memmove(samples, parsed.datasamples, samples.nbytes)
+        return Segment(channel, window.start_time, rate_hz, samples)
+
+
+_plain_decoder = _PlainDecoder()
+
+
 def decode_record(record: bytes) -> Segment:
     """The samples of one record, or BadRecord."""
+    return _plain_decoder.decode(record) or _decode_with_care(record)
+
+
+def _decode_with_care(record: bytes) -> Segment:
     parsed, extent = _parse_header(record)
     try:
         parsed.unpack_data()
@@ -158,7 +207,7 @@ def _steim_check_failed() -> bool:
     return any("integrity" in message for message in get_error_messages())
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16384)
 def _channel_id(source_id: str) -> ChannelId:
     if not (source_id.isascii() and source_id.isprintable()):
         raise ValueError("a source identifier is printable ASCII")

@@ -121,7 +121,7 @@ def cosine_taper(count: int, rise: int, fall: int) -> Floats:
     return taper
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=256)
 def _half_cosine(count: int) -> Floats:
     return np.sin(np.pi / 2 * (np.arange(count) + 0.5) / max(count, 1)) ** 2
 

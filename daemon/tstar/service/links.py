@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 from tstar.errors import InputError
 from tstar.ingest.seedlink import SeedLinkSource
@@ -38,7 +37,10 @@ class Links:
         if not settings.seedlink:
             raise InputError("no SeedLink server: give --seedlink HOST:PORT, or [[seedlink]] in the configuration")
         self.channels = channel_ids(inventory)
-        self._queue: queue.Queue[Segment] = queue.Queue(_QUEUED_RECORDS_PER_CHANNEL * len(self.channels))
+        # A bounded queue.Queue would cost more for each record than decoding it does.
+        self._queue: queue.SimpleQueue[Segment] = queue.SimpleQueue()
+        self._most_queued = _QUEUED_RECORDS_PER_CHANNEL * len(self.channels)
+        self._taken = threading.Event()
         self._closing = threading.Event()
         self._ahead: set[ChannelId] = set()
         self._sources = [
@@ -69,15 +71,16 @@ class Links:
 
     def take(self, wait: bool = True) -> list[Segment]:
         """The next few records; none if nothing comes within a moment."""
-        records: list[Segment] = []
         try:
-            records.append(self._queue.get(wait, _POLL_S))
-            while len(records) < _BATCH_RECORDS_PER_CHANNEL * len(self.channels):
-                records.append(self._queue.get_nowait())
-                if records[-1].end_time > records[0].end_time + _BATCH_S:
-                    break
+            records = [self._queue.get(wait, _POLL_S)]
         except queue.Empty:
-            pass
+            return []
+        last_time = records[0].end_time + _BATCH_S
+        for _ in range(min(self._queue.qsize(), _BATCH_RECORDS_PER_CHANNEL * len(self.channels) - 1)):
+            records.append(record := self._queue.get_nowait())
+            if record.end_time > last_time:
+                break
+        self._taken.set()
         return records
 
     def _deliver(self, record: Segment) -> None:
@@ -88,10 +91,12 @@ class Links:
                     "%s: dropping records dated in the future (%s)", record.channel, iso_time(record.start_time)
                 )
             return
-        while not self._closing.is_set():
-            with suppress(queue.Full):
-                self._queue.put(record, timeout=_POLL_S)
+        while self._queue.qsize() >= self._most_queued:
+            if self._closing.is_set():
                 return
+            self._taken.wait(_POLL_S)
+            self._taken.clear()
+        self._queue.put(record)
 
 
 def channel_ids(inventory: Inventory) -> list[ChannelId]:
