@@ -72,7 +72,7 @@ def slope_t_star_s(log_spectra: Floats, weight: Floats) -> tuple[Floats, Floats]
 def _line_solver(weight: Floats) -> tuple[Floats, Floats]:
     """By event, the matrix from a ln spectrum to its level and t*, and the variance of t*."""
     weighted = _BASIS * weight[:, None]
-    covariance = np.linalg.inv(weighted @ _BASIS.T)
+    covariance = np.linalg.inv(weighted @ _BASIS.T).astype(float)
     return covariance @ weighted, covariance[:, 1, 1]
 
 

@@ -67,7 +67,7 @@ def _stacked(state: State, rows: Sequence[int], recalled: Sequence[Spectra]) -> 
 def _reduce(state: State, rows: Integers, log_amplitude: Floats, weight: Floats, coda_length_s: Floats) -> None:
     """The arrays are by event, phase, track and frequency."""
     state.t_star_s[rows, 1:], state.sigma_s[rows] = np.nan, np.nan
-    is_present = weight.any(axis=(1, 3))
+    is_present = weight.sum(axis=(1, 3)) > 0
     kept = is_present.sum(axis=1) >= 2
     if not kept.any():
         return
@@ -87,7 +87,7 @@ def _reduce(state: State, rows: Integers, log_amplitude: Floats, weight: Floats,
 def _shared_t_star_s(state: State, rows: Integers, event_spectra: Floats, weight: Floats) -> Floats:
     """By event and phase. The errors and the corners go into the state."""
     shared_s, shapes = np.zeros((len(rows), 2)), np.zeros((len(rows), len(BAND_HZ)))
-    has_direct, has_coda = weight.any(axis=2).T
+    has_direct, has_coda = weight.sum(axis=2).T > 0
     fit = fit_shared(event_spectra[has_direct, DIRECT], weight[has_direct, DIRECT])
     shared_s[has_direct, DIRECT], shapes[has_direct] = fit.t_star_s, fit.shapes
     state.sigma_s[rows[has_direct], 0, DIRECT] = np.hypot(fit.sigma_s, _SHARED_SIGMA_FLOOR_S)

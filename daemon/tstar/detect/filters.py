@@ -31,7 +31,7 @@ def difference_filter(band_hz: Band, sample_rate_hz: float, order: int) -> Float
 
 def band_passed(samples: Floats, band_hz: Band, sample_rate_hz: float, order: int = 2) -> Floats:
     """Filter along the last axis."""
-    steps = np.empty(samples.shape)
+    steps: Floats = np.empty(samples.shape)
     steps[..., :1] = 0
     np.subtract(samples[..., 1:], samples[..., :-1], out=steps[..., 1:], dtype=float)
     filter_rows(difference_filter(band_hz, sample_rate_hz, order), steps.reshape(-1, steps.shape[-1]))

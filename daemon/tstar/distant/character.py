@@ -1,6 +1,7 @@
 """What an onset looks like at the stations: its frequencies, its length, and whether S follows."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from tstar.detect.filters import Band, band_passed
 from tstar.distant.traces import counts_per_m_s, covering, mean_square
 from tstar.distant.triggers import P_BAND_HZ
-from tstar.records.channels import Channel
+from tstar.numerics.averages import median
+from tstar.records.channels import Channel, Response
 from tstar.records.waveforms import Recording, Segment, Window
 
 BEFORE_S = 12.0
@@ -73,7 +75,7 @@ def typical(characters: Iterable[Character]) -> Character:
     """The median of each value over the stations that have it."""
     columns = np.array(list(characters)).reshape(-1, len(Character._fields)).T
     known = (column[~np.isnan(column)] for column in columns)
-    return Character(*(float(np.median(values)) if len(values) else np.nan for values in known))
+    return Character(*(median(values) if len(values) else np.nan for values in known))
 
 
 def _velocity(recording: Recording, channel: Channel | None, onset_time: float, band_hz: Band) -> Segment | None:
@@ -82,11 +84,16 @@ def _velocity(recording: Recording, channel: Channel | None, onset_time: float, 
     if channel is None or whole is None or whole.sample_rate_hz < _LEAST_RATE_HZ:
         return None
     counts = whole.cut(Window(onset_time - BEFORE_S, onset_time + AFTER_S))
-    samples = band_passed(counts.samples.astype(float), band_hz, counts.sample_rate_hz, order=3)
+    samples = band_passed(counts.samples, band_hz, counts.sample_rate_hz, order=3)
     if channel.response:
-        middle_hz = np.sqrt(band_hz[0] * min(band_hz[1], 0.4 * counts.sample_rate_hz))
-        samples /= abs(counts_per_m_s(channel.response, np.array([middle_hz]))[0])
+        samples /= _gain(channel.response, band_hz, counts.sample_rate_hz)
     return Segment(channel.id, counts.start_time, counts.sample_rate_hz, samples) if samples.any() else None
+
+
+@lru_cache(maxsize=1024)
+def _gain(response: Response, band_hz: Band, sample_rate_hz: float) -> float:
+    middle_hz = np.sqrt(band_hz[0] * min(band_hz[1], 0.4 * sample_rate_hz))
+    return float(abs(counts_per_m_s(response, np.array([middle_hz]))[0]))
 
 
 def _added(trace: Segment, window: Window, onset_time: float) -> float:
@@ -95,7 +102,7 @@ def _added(trace: Segment, window: Window, onset_time: float) -> float:
 
 
 def _strongest(trace: Segment, onset_time: float) -> float:
-    sums = np.cumsum(trace.cut(Window(onset_time, trace.end_time)).samples ** 2)
+    sums = np.cumsum(trace.within(Window(onset_time, trace.end_time)) ** 2)
     length = min(round(_EARLY_S * trace.sample_rate_hz), len(sums) - 1)
     return float((sums[length:] - sums[:-length]).max() / length)
 

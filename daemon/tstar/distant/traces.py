@@ -98,5 +98,5 @@ def covering(segments: Iterable[Segment], window: Window) -> Segment | None:
 
 
 def mean_square(trace: Segment, window: Window) -> float:
-    samples = trace.cut(window).samples
+    samples = trace.within(window)
     return float(samples @ samples / len(samples)) if len(samples) else 0.0

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,14 +48,12 @@ class ChannelBuffer:
 
     def read(self, window: Window) -> list[Segment]:
         records = self._overlapping(window)
-        segments, first = [], 0
-        for stop in range(1, len(records) + 1):
-            last = records[stop - 1]
-            if stop == len(records) or not _follows(last.end_time, last.sample_rate_hz, records[stop]):
-                if segment := _joined(records[first:stop], window):
-                    segments.append(segment)
-                first = stop
-        return segments
+        if records and records[0].start_time >= self._run_start_time:
+            runs = [records]
+        else:
+            stops = [stop for stop, (last, record) in enumerate(pairwise(records), 1) if not _joins(last, record)]
+            runs = [records[first:stop] for first, stop in pairwise([0, *stops, len(records)]) if records]
+        return [segment for run in runs if (segment := _joined(run, window))]
 
     def first_sample_time(self, after_time: float) -> float:
         index = bisect_right(self._starts, after_time)
@@ -113,18 +112,25 @@ def _follows(end_time: float, rate_hz: float, record: Segment) -> bool:
     return same_rate and abs(record.start_time - end_time) * rate_hz <= 0.5
 
 
+def _joins(last: Segment, record: Segment) -> bool:
+    return _follows(last.end_time, last.sample_rate_hz, record)
+
+
 def _joined(run: list[Segment], window: Window) -> Segment | None:
     """The part of a gapless run that lies in the window. Only that part is copied."""
     head = run[0]
-    first, stop = max(head.index_at(window.start_time), 0), head.index_at(window.end_time)
-    parts, offset = [], 0
-    for record in run:
-        if offset < stop:
-            parts.append(record.samples[max(first - offset, 0) : stop - offset])
-        offset += len(record.samples)
-    if min(stop, offset) <= first:
+    inside = head.indices(window)
+    first, stop = inside.start, inside.stop
+    parts = [record.samples for record in run]
+    last_offset = sum(map(len, parts)) - len(parts[-1])
+    if first <= len(parts[0]) and stop >= last_offset:
+        parts[-1] = parts[-1][: stop - last_offset]
+        parts[0] = parts[0][first:]
+        samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    else:  # jitter has moved an edge of the window into the next record
+        samples = np.concatenate(parts)[inside]
+    if not len(samples):
         return None
-    samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
     return Segment(head.channel, head.start_time + first / head.sample_rate_hz, head.sample_rate_hz, samples)
 
 

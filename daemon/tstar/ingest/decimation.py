@@ -41,9 +41,10 @@ def decimate(segments: Iterable[Segment], window: Window, new_rate_hz: float) ->
     parts = []
     for count, alike in by_length.items():
         rows = _resampled(alike, padded.start_time, length_s, count, new_rate_hz)
+        rows = rows[:, MARGIN_SAMPLES : MARGIN_SAMPLES + math.ceil(grid.duration_s * new_rate_hz)].copy()  # for keeping
         for segment, row in zip(alike, rows, strict=True):
             held = Window(max(segment.start_time, window.start_time), min(segment.end_time, window.end_time))
-            parts.append(Segment(segment.channel, padded.start_time, new_rate_hz, row).cut(held))
+            parts.append(Segment(segment.channel, float(grid.start_time), new_rate_hz, row).cut(held))
     return sorted((part for part in parts if len(part.samples)), key=lambda part: part.start_time)
 
 

@@ -18,6 +18,7 @@ BLOCK_S = 60
 LAG_S = MARGIN_SAMPLES / RATE_HZ
 """A block can be taken once the source is complete this far past its end."""
 
+_CHANNELS_AT_ONCE = 64  # bounds the working memory of a large network
 _LEAST_ON_RAIL = 3
 _LEAST_RAIL_COUNTS = 1000
 
@@ -44,15 +45,19 @@ class LongBuffer:
         return Window(start_time, start_time + BLOCK_S)
 
     def take(self, source: WaveformBuffers, block: Window) -> None:
-        padded = with_margins(block, RATE_HZ)
-        segments = [segment for channel in source.channels for segment in source.read(channel, padded)]
+        padded, channels = with_margins(block, RATE_HZ), list(source.channels)
+        for first in range(0, len(channels), _CHANNELS_AT_ONCE):
+            some = channels[first : first + _CHANNELS_AT_ONCE]
+            self._keep([segment for channel in some for segment in source.read(channel, padded)], block)
+        self.end_time = block.end_time
+
+    def _keep(self, segments: Sequence[Segment], block: Window) -> None:
         for segment in segments:
-            is_suspect = _touches_a_rail(segment) and len(segment.cut(block).samples) > 1
+            is_suspect = _touches_a_rail(segment) and len(segment.within(block)) > 1
             if is_suspect and self._is_clipped(replace(segment, samples=segment.samples.astype(float)), block):
                 self._clipped.append((segment.channel, block))
         for segment in at_buffer_rate(segments, block):
             self._held.add(segment)
-        self.end_time = block.end_time
 
     def forget_old(self) -> None:
         oldest_time = self.end_time - self._capacity_s

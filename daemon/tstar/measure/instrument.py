@@ -99,7 +99,7 @@ def _detrend_and_taper(rows: Floats, rate_hz: float) -> None:
     count = rows.shape[1]
     ramp = np.arange(-(count - 1) / 2, count / 2)
     rows -= rows.sum(axis=1, keepdims=True) / count
-    rows -= (rows @ ramp / max(ramp @ ramp, 1))[:, None] * ramp
+    rows -= (rows @ ramp / max(float(ramp @ ramp), 1))[:, None] * ramp
     rise, fall = (min(round(length_s * rate_hz), count // 2) for length_s in (_START_TAPER_S, _END_TAPER_S))
     rows[:, :rise] *= _half_cosine(rise)
     rows[:, count - fall :] *= _half_cosine(fall)[::-1]

@@ -22,6 +22,8 @@ _QUEUED_RECORDS_PER_CHANNEL = 8
 # A batch must stay well short of the buffers' length, even in long records.
 _BATCH_RECORDS_PER_CHANNEL = 4
 _BATCH_S = 60.0
+# Each batch costs a visit to every channel, so a large network must not be served record by record.
+_GATHERING_S_PER_CHANNEL = 40e-6
 _MOST_CLOCK_LEAD_S = 600.0
 _POLL_S = 0.1
 
@@ -75,6 +77,8 @@ class Links:
             records = [self._queue.get(wait, _POLL_S)]
         except queue.Empty:
             return []
+        if wait and self._queue.qsize() < len(self.channels):
+            time.sleep(min(_GATHERING_S_PER_CHANNEL * len(self.channels), _POLL_S))
         last_time = records[0].end_time + _BATCH_S
         for _ in range(min(self._queue.qsize(), _BATCH_RECORDS_PER_CHANNEL * len(self.channels) - 1)):
             records.append(record := self._queue.get_nowait())
