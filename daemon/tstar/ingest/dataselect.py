@@ -31,7 +31,10 @@ _OUR_PARAMETERS = ("start", "starttime", "end", "endtime", "nodata", "format")
 class DataselectArchive:
     """It asks for those of `channels` that the address's own net, sta, loc and cha select."""
 
-    def __init__(self, url: str, channels: Iterable[ChannelId], within: Window) -> None:
+    def __init__(
+        self, url: str, channels: Iterable[ChannelId], within: Window, retry_waits_s: Sequence[float] | None = None
+    ) -> None:
+        self._retry_waits_s = retry_waits_s
         self.name = public_name(url)
         try:
             parts = urlsplit(url)
@@ -84,7 +87,7 @@ class DataselectArchive:
         self._fetch(self.channels[:1], Window(end_time - _MARGIN_S, end_time))
 
     def _fetch_patiently(self, channels: Sequence[ChannelId], window: Window) -> list[Segment]:
-        for wait_s in RETRY_WAITS_S:
+        for wait_s in RETRY_WAITS_S if self._retry_waits_s is None else self._retry_waits_s:
             try:
                 return self._fetch(channels, window)
             except InputError as error:

@@ -48,6 +48,18 @@ class StationStatus:
 
 
 @dataclass(frozen=True)
+class BackfillStatus:
+    """Counts run from the start of the process. Gaps are summed over the channels."""
+
+    remaining_s: float = 0.0
+    """How far it holds the search behind the data."""
+    filled_s: float = 0.0
+    unfilled_s: float = 0.0
+    """Asked for, but not in the archive."""
+    failures: int = 0
+
+
+@dataclass(frozen=True)
 class DaemonStatus:
     """What the processing loop last said of itself."""
 
@@ -62,3 +74,4 @@ class DaemonStatus:
     queued_records: int
     pending_events: int
     """Located, but waiting for their coda or their measurement."""
+    backfill: BackfillStatus = BackfillStatus()

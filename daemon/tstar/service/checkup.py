@@ -13,6 +13,7 @@ from tstar.alerts.senders import make_sender
 from tstar.detect.plugins import load_picker
 from tstar.detect.sensors import MIN_SAMPLE_RATE_HZ, detection_sensors
 from tstar.errors import InputError
+from tstar.ingest.backfill import open_service
 from tstar.ingest.connection import tls_context
 from tstar.ingest.seedlink import probe_server, select_channels
 from tstar.network.epochs import day_of
@@ -22,6 +23,7 @@ from tstar.network.velocity_file import read_velocity_model
 from tstar.records.channels import ChannelId, Sensor
 from tstar.records.status import ServerReport
 from tstar.service.alerting.dispatch import wording_for
+from tstar.service.live import streamed_channels
 from tstar.settings.addresses import Address
 from tstar.settings.detection import DetectionSettings
 from tstar.settings.root import Settings
@@ -58,6 +60,8 @@ def check_up(settings: Settings, time: float) -> Iterator[Finding]:
     yield from _metadata(inventory, time)
     servers = _Servers(inventory, time)
     yield from servers.check(settings.seedlink)
+    if settings.backfill.dataselect and settings.seedlink:
+        yield _backfill(settings.backfill.dataselect, streamed_channels(settings, inventory))
     available = [channel for channel in inventory.channels if channel.id in servers.served or not settings.seedlink]
     yield from _network(Inventory(available).sensors_at(time), settings.detection)
 
@@ -128,6 +132,17 @@ def _picker(name: str) -> Finding:
     except Exception as error:  # importing the module runs the operator's code
         return Finding("error", "detection", f"detection.picker: cannot load {name}: {error!r}")
     return Finding("ok", "detection", f"{name} picks in place of the built-in picker")
+
+
+def _backfill(url: str, channels: Collection[ChannelId]) -> Finding:
+    level: Level = "error"
+    try:
+        archive = open_service(url, channels)
+        level = "warning"  # the daemon goes on without a service that is down
+        archive.probe()
+    except InputError as error:
+        return Finding(level, "backfill", str(error))
+    return Finding("ok", "backfill", f"{archive.name} answers, and would be asked for {len(archive.channels)} channels")
 
 
 def _metadata(inventory: Inventory, time: float) -> Iterator[Finding]:

@@ -158,5 +158,6 @@ class Daemon:
             stations=self._feed.station_statuses(),
             queued_records=self._intake.links.queued,
             pending_events=self._feed.pending_events,
+            backfill=self._feed.backfill_status,
         )
         self._last_report = status, self._intake.without_backlog_lags(status), time.monotonic()

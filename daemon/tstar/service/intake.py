@@ -50,7 +50,7 @@ class Intake:
     def process(self, records: list[Segment]) -> None:
         now_s = time.monotonic()
         self._watch_links(bool(records), now_s)
-        self._late.add(records, max(self.feed.pipeline.time, self._stored_at_start), self._listened_s)
+        self._late.add(records, self._passed_time, self._listened_s)
         was_holding = self.feed.holds_backlog
         self.feed.add(records, self._listened_s)
         if records or (was_holding and not self.feed.holds_backlog):
@@ -95,6 +95,10 @@ class Intake:
         stations = (replace(s, newest_sample_time=shared) if s.station_id in awaited else s for s in status.stations)
         return replace(status, stations=tuple(stations))
 
+    @property
+    def _passed_time(self) -> float:
+        return max(self.feed.pipeline.time, self._stored_at_start)
+
     def _new_links(self, context: Context) -> Links:
         start_time = self.feed.reread_time
         lagging = _lagging_stations(self.feed.left_behind, channel_ids(context.inventory))
@@ -110,7 +114,7 @@ class Intake:
         connections = sum(link.reconnects + (link.protocol is not None) for link in statuses)
         is_back = connections != self._connections or (has_records and now_s - self._last_record_s > _SILENCE_S)
         self._connections = connections
-        if is_back and self.feed.pipeline.time > -math.inf:
+        if is_back and self._passed_time > -math.inf:
             self.feed.expect_backlog(self._listened_s)
 
     def _is_stranded(self, now_s: float) -> bool:

@@ -2,22 +2,25 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from tstar.ingest.backfill import Backfill
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.clock import DataClock
 from tstar.ingest.recovery import Recovery
+from tstar.ingest.seedlink import select_channels
 from tstar.ingest.spool import Spool
 from tstar.network.inventory import Inventory
 from tstar.records.channels import ChannelId
-from tstar.records.status import StationStatus
-from tstar.records.waveforms import Segment
+from tstar.records.status import BackfillStatus, StationStatus
+from tstar.records.waveforms import Segment, Window
 from tstar.service.context import Context
 from tstar.service.links import channel_ids
 from tstar.service.pipeline import Pipeline
 from tstar.service.recorder import Recorder
 from tstar.service.stages import Stage
+from tstar.settings.root import Settings
 
 logger = logging.getLogger(__name__)
 
@@ -41,13 +44,14 @@ class LiveFeed:
         left_behind: LeftBehind | None = None,
     ) -> None:
         ingest = context.settings.ingest
-        self._inventory = context.inventory
+        self._settings, self._inventory = context.settings, context.inventory
         self._recorder = recorder
         self._patience_s = max(ingest.max_wait_s, _LEAST_PATIENCE_S)
         self._buffers = WaveformBuffers(ingest.buffer_s + ingest.max_wait_s + _AHEAD_OF_CLOCK_S)
         self._clock = DataClock(channel_ids(context.inventory), ingest.max_wait_s)
         self._spool = Spool(Path(f"{context.settings.database}.spool"), ingest.spool_mb * 1e6)
         self._recovery: Recovery | None = None
+        self._backfill = Backfill(context.settings.backfill, streamed_channels(context.settings, context.inventory))
         self._left_behind_before = left_behind or {}
         self.pipeline = Pipeline(context, self._buffers, recorder, resume_times)
         self._first_time = math.inf
@@ -77,22 +81,31 @@ class LiveFeed:
 
     @property
     def holds_backlog(self) -> bool:
-        return self._spool.first_time < math.inf
+        return self._spool.first_time < math.inf or self._backfill.complete_until < self._clock.time
+
+    @property
+    def backfill_status(self) -> BackfillStatus:
+        return self._backfill.status(self._clock.time)
 
     @property
     def has_work(self) -> bool:
         """`add` would get on even without records."""
-        return self.holds_backlog and (self._recovery is None or self._spool.first_time < self._clock.time)
+        return self._spool.first_time < min(
+            self._clock.time if self._recovery else math.inf, self._backfill.complete_until
+        )
 
     def use_inventory(self, inventory: Inventory) -> None:
         self._inventory = inventory
+        self._backfill.use_channels(streamed_channels(self._settings, inventory))
         self.pipeline.use_inventory(inventory)
 
     def expect_backlog(self, now_s: float) -> None:
         """After an outage, from the channels that were keeping up."""
         if self.reread_time is not None:
+            channels = self._clock.channels - self.left_behind.keys()
             self._recovery = self._recovery or Recovery(self._patience_s, now_s)
-            self._recovery.expect(self._clock.channels - self.left_behind.keys(), now_s)
+            self._recovery.expect(channels, now_s)
+            self._backfill.expect(channels, self._reached_time, self._buffered_ahead())
 
     def add(self, records: Sequence[Segment], now_s: float = 0.0) -> None:
         self._take_in(records, now_s)
@@ -101,10 +114,11 @@ class LiveFeed:
         if not (records or was_waiting or self.holds_backlog):
             return
         time = self._clock.advance(self._recovery.awaited if self._recovery else ())
+        self._spool.put(self._backfill.step(time, self._recovery is not None, self._spool.first_time))
         if self.has_work:
             for record in self._spool.take_before(self._spool.first_time + _BACKLOG_STEP_S):
                 self._buffers.add(record)
-        time = min(time, self._spool.first_time)
+        time = min(time, self._spool.first_time, self._backfill.complete_until)
         if time >= self.pipeline.time + _SMALLEST_STEP_S and time > -math.inf:
             self.pipeline.advance(time)
         if self.reread_time is not None:
@@ -121,11 +135,21 @@ class LiveFeed:
             fits.setdefault(station_id, {})[fit] = count
         return tuple(StationStatus(station_id, ends.get(station_id), fits[station_id]) for station_id in sorted(fits))
 
+    @property
+    def _reached_time(self) -> float:
+        return self.pipeline.time if self.pipeline.time > -math.inf else self.reread_time or -math.inf
+
+    def _buffered_ahead(self) -> Iterator[Segment]:
+        start_time = self._reached_time
+        for buffer in self._buffers.channels.values():
+            if buffer.end_time > start_time:
+                yield from buffer.read(Window(start_time, buffer.end_time))
+
     def _take_in(self, records: Sequence[Segment], now_s: float) -> None:
+        self._backfill.observe(records)
         room_until, early = math.inf, []
         if self._recovery or self.holds_backlog:
-            reached_time = self.pipeline.time if self.pipeline.time > -math.inf else self.reread_time or -math.inf
-            room_until = min(reached_time + _BACKLOG_STEP_S, self._spool.first_time)
+            room_until = min(self._reached_time + _BACKLOG_STEP_S, self._spool.first_time)
         for record in records:
             self._clock.observe(record)
             self._first_time = min(self._first_time, record.start_time)
@@ -138,6 +162,8 @@ class LiveFeed:
         self._spool.put(early)
 
     def _review_recovery(self, now_s: float) -> None:
+        if self._spool.is_full:
+            self._backfill.give_up("no more room for the data that wait for it (ingest.spool_mb)")
         if self._recovery is None:
             return
         self._recovery.review(now_s)
@@ -148,3 +174,9 @@ class LiveFeed:
 
     def _settled_time(self, stage: Stage) -> float:
         return self._first_time if stage.settled_time == -math.inf else stage.settled_time
+
+
+def streamed_channels(settings: Settings, inventory: Inventory) -> set[ChannelId]:
+    """The archive may have more, which an undisturbed run would not have used."""
+    channels = channel_ids(inventory)
+    return {channel for server in settings.seedlink for channel in select_channels(server, channels)}

@@ -1,10 +1,9 @@
 """Settings for regional and teleseismic events."""
 
-from urllib.parse import urlsplit
-
 from pydantic import Field, field_validator
 
 from tstar.settings.section import Section
+from tstar.settings.sources import checked_url
 
 
 class DistantSettings(Section):
@@ -19,9 +18,4 @@ class DistantSettings(Section):
     poll_interval_s: float = Field(300, ge=1, le=86400)
     """How often `event_service` is asked."""
 
-    @field_validator("event_service")
-    @classmethod
-    def _check_url(cls, url: str | None) -> str | None:
-        if url is not None and not (urlsplit(url).scheme in ("http", "https") and urlsplit(url).hostname):
-            raise ValueError("write a URL that begins with http:// or https://")
-        return url
+    _check_url = field_validator("event_service")(checked_url)

@@ -9,6 +9,7 @@ from tstar.settings.activity import ActivitySettings
 from tstar.settings.addresses import Address, parse_address
 from tstar.settings.alerts import AlertSettings
 from tstar.settings.attenuation import AttenuationSettings
+from tstar.settings.backfill import BackfillSettings
 from tstar.settings.calibration import CalibrationSettings
 from tstar.settings.detection import DetectionSettings
 from tstar.settings.distant import DistantSettings
@@ -45,6 +46,7 @@ class Settings(Section):
     activity: ActivitySettings = Field(default_factory=ActivitySettings.model_construct)
     rupture: RuptureSettings = Field(default_factory=RuptureSettings.model_construct)
     alerts: AlertSettings = Field(default_factory=AlertSettings.model_construct)
+    backfill: BackfillSettings = Field(default_factory=BackfillSettings.model_construct)
     service: ServiceSettings = Field(default_factory=ServiceSettings.model_construct)
 
     @property

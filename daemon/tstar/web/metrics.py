@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 
 from tstar import __version__
 from tstar.records.measurements import MeasuredEvent
-from tstar.records.status import DaemonStatus
+from tstar.records.status import BackfillStatus, DaemonStatus
 from tstar.web.availability_metrics import AvailabilityCollector
 
 _MAGNITUDES = ("mw", "ml", "k_rautian")
@@ -77,6 +77,16 @@ class _StatusCollector(Collector):
             yield GaugeMetricFamily("tstar_data_timestamp_seconds", "How far the data are searched.", status.data_time)
         yield from _link_metrics(status)
         yield from _station_metrics(status)
+        yield from _backfill_metrics(status.backfill)
+
+
+def _backfill_metrics(status: BackfillStatus) -> Iterator[Metric]:
+    yield GaugeMetricFamily("tstar_backfill_remaining_seconds", "Data time still to be filled.", status.remaining_s)
+    yield CounterMetricFamily("tstar_backfill_failures", "Backfills that were given up.", status.failures)
+    gaps = CounterMetricFamily("tstar_backfill_gap_seconds", "Gaps asked of the archive.", labels=["outcome"])
+    gaps.add_metric(["filled"], status.filled_s)
+    gaps.add_metric(["unfilled"], status.unfilled_s)
+    yield gaps
 
 
 def _link_metrics(status: DaemonStatus) -> tuple[Metric, ...]:

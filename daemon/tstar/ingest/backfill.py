@@ -1,0 +1,186 @@
+"""After an outage, what the SeedLink servers no longer hold is fetched from a dataselect service."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+
+from tstar.errors import InputError
+from tstar.ingest.coverage import Coverage
+from tstar.ingest.dataselect import DataselectArchive
+from tstar.records.channels import ChannelId
+from tstar.records.status import BackfillStatus
+from tstar.records.times import iso_time
+from tstar.records.waveforms import Segment, Window
+from tstar.settings.backfill import BackfillSettings
+
+logger = logging.getLogger(__name__)
+
+RETRY_WAITS_S = (2.0, 10.0, 20.0)
+
+_STEP_S = 300.0
+_PIECE_S = 30.0  # the buffers have room for records, not for whole answers
+_OVERLAP_S = 1.0  # so that jitter loses no sample at the seams
+_SHORT_REQUEST_INTERVAL_S = 1.0
+
+
+class _Request(threading.Thread):
+    """It can be abandoned: a service that hangs delays neither the loop nor the exit."""
+
+    def __init__(self, archive: DataselectArchive, window: Window, channels: Collection[ChannelId]) -> None:
+        super().__init__(name="backfill", daemon=True)
+        self._archive, self.window, self.channels = archive, window, channels
+        self.segments: list[Segment] = []
+        self.error: str | None = None
+        self.started_s = time.monotonic()
+        self._ended_s = math.inf
+
+    @property
+    def duration_s(self) -> float:
+        return min(time.monotonic(), self._ended_s) - self.started_s
+
+    def run(self) -> None:
+        padded = Window(self.window.start_time - _OVERLAP_S, self.window.end_time + _OVERLAP_S)
+        try:
+            self.segments = [each for some in self._archive.read(padded, self.channels).values() for each in some]
+        except Exception as error:  # whatever it was, the live data must go on
+            self.error = str(error) or type(error).__name__
+        self._ended_s = time.monotonic()
+
+
+class Backfill:
+    """Looks for gaps just ahead of the pipeline, which must stay behind `complete_until`.
+
+    It keeps nothing on disk: after a kill the pipeline resumes from its own last commit, and finds the gap again.
+    """
+
+    def __init__(self, settings: BackfillSettings, channels: Collection[ChannelId]) -> None:
+        self._settings = settings
+        self._archive = open_service(settings.dataselect, channels) if settings.dataselect else None
+        self._filled_s = self._unfilled_s = 0.0
+        self._failures = 0
+        self._reset()
+
+    def _reset(self) -> None:
+        self.complete_until = self._end_time = math.inf
+        self._before = self.status(-math.inf)
+        self._coverage = Coverage()
+        self._expected: set[ChannelId] = set()
+        self._request: _Request | None = None
+        self._waited_s = 0.0
+        self._asked_s = -math.inf
+
+    @property
+    def is_active(self) -> bool:
+        return self.complete_until < math.inf
+
+    def status(self, clock_time: float) -> BackfillStatus:
+        remaining_s = max(clock_time - self.complete_until, 0.0)
+        return BackfillStatus(remaining_s, self._filled_s, self._unfilled_s, self._failures)
+
+    def use_channels(self, channels: Collection[ChannelId]) -> None:
+        if self._settings.dataselect:
+            with suppress(InputError):  # the address selects none of them, so none will be expected
+                self._archive = open_service(self._settings.dataselect, channels)
+
+    def expect(self, channels: Iterable[ChannelId], start_time: float, held: Iterable[Segment]) -> None:
+        """Gaps in `channels` from `start_time` on are now worth a request. `held` has come before."""
+        if self._archive is None:
+            return
+        self._expected.update(channels)
+        self._end_time = math.inf
+        if not self.is_active:
+            self.complete_until = start_time
+            self.observe(held)
+
+    def observe(self, records: Iterable[Segment]) -> None:
+        if self.is_active:
+            for record in records:
+                self._coverage.add(record)
+
+    def step(self, clock_time: float, is_recovering: bool, unread_time: float) -> list[Segment]:
+        """What has been fetched since the last step. It never waits.
+
+        The servers have sent all that they will before `clock_time`. `unread_time` is how far the pipeline has read.
+        """
+        if self._archive is None or not self.is_active or clock_time == -math.inf:
+            return []
+        if not is_recovering:
+            self._end_time = min(self._end_time, clock_time)
+        pieces = self._collect(self._request, clock_time) if self._request else []
+        if self._request is None and self.complete_until < unread_time + _STEP_S:
+            self._look_ahead(self._archive, min(clock_time, self._end_time))
+        if self.is_active and self.complete_until >= self._end_time:
+            self._finish()
+        return pieces
+
+    def give_up(self, reason: str) -> None:
+        if self.is_active:
+            logger.warning("Giving up the backfill at %s: %s", iso_time(self.complete_until), reason)
+            self._failures += 1
+            self._finish()
+
+    def _look_ahead(self, archive: DataselectArchive, until: float) -> None:
+        """Move on to the next gap, and ask for its first part."""
+        if until <= self.complete_until:
+            return
+        expected = self._expected.intersection(archive.channels)
+        ahead = Window(self.complete_until, until)
+        gap = min((gap for channel in expected for gap in self._coverage.gaps(channel, ahead)), default=None)
+        if gap is None:
+            self.complete_until = until
+            return
+        self.complete_until = max(gap.start_time, gap.end_time - self._settings.longest_gap_s)
+        if self.complete_until > gap.start_time + _OVERLAP_S:
+            skipped = iso_time(gap.start_time), iso_time(self.complete_until)
+            logger.warning("Not backfilling %s to %s: the gap is longer than backfill.longest_gap_s", *skipped)
+        window = Window(self.complete_until, min(self.complete_until + _STEP_S, until))
+        if window.end_time == until and time.monotonic() - self._asked_s < _SHORT_REQUEST_INTERVAL_S:
+            return  # or a dead channel would cost a request for each live record
+        if self._asked_s == -math.inf:
+            logger.info("Backfilling from %s, starting at %s", archive.name, iso_time(window.start_time))
+        # Channels that were behind before the outage are taken along, but cause no request.
+        gaps = {channel: found for channel in archive.channels if (found := self._coverage.gaps(channel, window))}
+        self._request = _Request(archive, window, gaps.keys())
+        self._asked_s = self._request.started_s
+        self._request.start()
+
+    def _collect(self, request: _Request, clock_time: float) -> list[Segment]:
+        if request.is_alive():
+            if self._waited_s + request.duration_s > self._settings.max_wait_s:
+                self.give_up(f"the service has taken more than backfill.max_wait_s ({self._settings.max_wait_s:g} s)")
+            return []
+        if request.error is not None:
+            self.give_up(request.error)
+            return []
+        reach = Window(request.window.start_time, min(request.window.end_time + 2 * _OVERLAP_S, clock_time))
+        before_s = self._missing_s(request.channels, reach)
+        self.observe(request.segments)
+        self._filled_s += before_s - self._missing_s(request.channels, reach)
+        self._unfilled_s += self._missing_s(request.channels, request.window)
+        self._waited_s += request.duration_s
+        self._request, self.complete_until = None, request.window.end_time
+        return [piece for segment in request.segments for piece in _pieces(segment)]
+
+    def _missing_s(self, channels: Iterable[ChannelId], window: Window) -> float:
+        return sum(gap.duration_s for channel in channels for gap in self._coverage.gaps(channel, window))
+
+    def _finish(self) -> None:
+        filled_s, unfilled_s = self._filled_s - self._before.filled_s, self._unfilled_s - self._before.unfilled_s
+        if filled_s or unfilled_s:
+            message = "The backfill brought %.0f s of data, summed over the channels; the service lacked %.0f s"
+            logger.log(logging.WARNING if unfilled_s >= 1 else logging.INFO, message, filled_s, unfilled_s)
+        self._reset()
+
+
+def open_service(url: str, channels: Collection[ChannelId]) -> DataselectArchive:
+    return DataselectArchive(url, channels, Window(0, math.inf), RETRY_WAITS_S)
+
+
+def _pieces(segment: Segment) -> Iterator[Segment]:
+    count = math.ceil(_PIECE_S * segment.sample_rate_hz)
+    for first in range(0, len(segment.samples), count):
+        start_time = segment.start_time + first / segment.sample_rate_hz
+        yield Segment(segment.channel, start_time, segment.sample_rate_hz, segment.samples[first : first + count])
