@@ -15,6 +15,7 @@ from tests.service.feeding import feed, packets, until
 from tests.service.running import LOOPBACK, has_reached, results, running, table, wait_for
 from tstar.errors import InputError
 from tstar.ingest import backfill
+from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
 from tstar.service.checkup import check_up
 from tstar.service.live import LiveFeed
@@ -159,6 +160,14 @@ def test_of_a_long_gap_only_the_end_is_asked_for(stream, archive, tmp_path, capl
         come_back(live, part(stream, 5, 10, later_s=86400))
     assert live.backfill_status.unfilled_s == pytest.approx(600 * len(stream.segments), abs=1)
     assert "longer than backfill.longest_gap_s" in caplog.text
+
+
+def test_without_a_service_the_gap_is_named_once(stream, tmp_path, caplog):
+    with life(stream, tmp_path / "a.db") as (live, _):
+        live.add(part(stream, 0, 5))
+        come_back(live, part(stream, 5, 10, later_s=3600) + part(stream, 10, 15, later_s=3600))
+    first, last = (iso_time(stream.window.start_time + second) for second in (5, 3605))
+    assert caplog.text.count("no data from") == caplog.text.count(f"no data from {first} to {last}") == 1
 
 
 @pytest.mark.parametrize(("path", "level"), [("", "ok"), ("/elsewhere", "warning"), ("/?net=QQ", "error")])

@@ -14,6 +14,7 @@ from tstar.ingest.spool import Spool
 from tstar.network.inventory import Inventory
 from tstar.records.channels import ChannelId
 from tstar.records.status import BackfillStatus, StationStatus
+from tstar.records.times import iso_time
 from tstar.records.waveforms import Segment, Window
 from tstar.service.context import Context
 from tstar.service.links import channel_ids
@@ -116,6 +117,7 @@ class LiveFeed:
         time = self._clock.advance(self._recovery.awaited if self._recovery else ())
         self._spool.put(self._backfill.step(time, self._recovery is not None, self._spool.first_time))
         if self.has_work:
+            self._tell_of_gap()
             for record in self._spool.take_before(self._spool.first_time + _BACKLOG_STEP_S):
                 self._buffers.add(record)
         time = min(time, self._spool.first_time, self._backfill.complete_until)
@@ -171,6 +173,14 @@ class LiveFeed:
             logger.warning("No more room for the backlog (ingest.spool_mb): going on without the slowest stations")
         if self._spool.is_full or not self._recovery.awaited:
             self._recovery = None
+
+    def _tell_of_gap(self) -> None:
+        """Before the spool is read on. Nothing else shows that a ring had moved on during a restart."""
+        ends = [buffer.end_time for buffer in self._buffers.channels.values()]
+        end_time = max([*ends, *map(self._settled_time, self.pipeline.stages)])
+        if self._spool.first_time > end_time + _BACKLOG_STEP_S:
+            gap = iso_time(end_time), iso_time(self._spool.first_time)
+            logger.warning("The servers have no data from %s to %s; `tstar replay` can add them from an archive", *gap)
 
     def _settled_time(self, stage: Stage) -> float:
         return self._first_time if stage.settled_time == -math.inf else stage.settled_time
