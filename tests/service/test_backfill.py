@@ -4,7 +4,7 @@ import logging
 import math
 import socket
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
 import httpx
@@ -18,6 +18,7 @@ from tstar.ingest import backfill
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
 from tstar.service.checkup import check_up
+from tstar.service.intake import Intake
 from tstar.service.live import LiveFeed
 from tstar.service.recorder import Recorder, stored_resume_times
 from tstar.simulate.playback import PlaybackServer
@@ -168,6 +169,18 @@ def test_without_a_service_the_gap_is_named_once(stream, tmp_path, caplog):
         come_back(live, part(stream, 5, 10, later_s=3600) + part(stream, 10, 15, later_s=3600))
     first, last = (iso_time(stream.window.start_time + second) for second in (5, 3605))
     assert caplog.text.count("no data from") == caplog.text.count(f"no data from {first} to {last}") == 1
+
+
+def test_a_server_that_is_slow_to_begin_after_a_restart_is_still_awaited(stream, tmp_path):
+    context = stream.context_with(tmp_path / "a.db", seedlink="127.0.0.1:1")
+    with Database.open(tmp_path / "a.db", write=True) as db, Recorder(db, print) as recorder:
+        recorder.settle(dict.fromkeys(("local", "distant", "amplitudes"), stream.window.start_time))
+        recorder.save_resume_point()
+        with closing(Intake(db, context, recorder)) as intake:
+            intake.feed.add([], 100)
+            assert not intake.feed.awaited_stations
+            intake.process(part(stream, 0, 60)[:6])
+            assert len(intake.feed.awaited_stations) == len(stream.volcano.stations)
 
 
 @pytest.mark.parametrize(("path", "level"), [("", "ok"), ("/elsewhere", "warning"), ("/?net=QQ", "error")])
