@@ -105,9 +105,10 @@ def _nearest_records(
     by_sensor = {recording.sensor.id: recording for recording in recordings}
     stations = [s for s in measured.stations if "noise" in s.windows and s.sensor_id in by_sensor]
     stations.sort(key=lambda s: (s.rejections.get("s") in (reasons.CLIPPED, reasons.DISTORTED), s.distance_km))
-    timings = arrivals_at(measured.event, [by_sensor[station.sensor_id].sensor for station in stations], model)
-    for station, arrivals in zip(stations, timings, strict=True):
-        noise = station.windows["noise"]
+    sensors = [recording.sensor for recording in by_sensor.values()]
+    timings = dict(zip(by_sensor, arrivals_at(measured.event, sensors, model), strict=True))
+    for station in stations:
+        noise, arrivals = station.windows["noise"], timings[station.sensor_id]
         span = Window(noise.start_time - 2, max(arrivals.s_time + 20, *(w.end_time for w in station.windows.values())))
         components = prepare(by_sensor[station.sensor_id], span)
         if isinstance(components, str):

@@ -84,7 +84,7 @@ def _rate_and_count(segment: Segment) -> tuple[float, int]:
 
 
 def smoothed(envelope: Floats, length_s: float = _SMOOTHING_S) -> Floats:
-    return np.maximum(uniform_filter1d(envelope, round(length_s / STEP_S)), 0)
+    return np.maximum(uniform_filter1d(envelope, round(length_s / STEP_S), output=np.empty_like(envelope)), 0)
 
 
 def examine(record: Record, noise: Window, signal: Window, direct_end_time: float, path: Path) -> Features | None:

@@ -115,7 +115,7 @@ class Picker:
             segment
             for channel in channels
             for segment in self.waveforms.read(channel.id, padded)
-            if segment.covers(window) and _moves(segment.samples)
+            if segment.covers(window) and segment.is_finite and _moves(segment.samples)
         ]
         if not segments or window.duration_s <= 0:
             return []
@@ -126,9 +126,6 @@ class Picker:
 
 
 def _moves(samples: Floats) -> bool:
-    """Finite and not flat."""
-    if samples.dtype.kind == "f" and not np.isfinite(samples).all():
-        return False
     return bool(samples[0] != samples[-1] or samples.min() < samples.max())
 
 

@@ -95,10 +95,10 @@ def _decode_with_care(record: bytes) -> Segment:
         raise BadRecord("damaged") from None
     if _steim_check_failed():
         raise BadRecord("damaged")
-    samples = parsed.np_datasamples.copy()
-    if samples.dtype.kind == "f" and not np.isfinite(samples).all():
+    segment = Segment(extent.channel, extent.window.start_time, parsed.samprate, parsed.np_datasamples.copy())
+    if not segment.is_finite:
         raise BadRecord("not_finite")
-    return _before_leap_second(Segment(extent.channel, extent.window.start_time, parsed.samprate, samples), parsed)
+    return _before_leap_second(segment, parsed)
 
 
 def record_extent(record: bytes) -> Extent:
@@ -136,8 +136,7 @@ def decode_run(records: bytes) -> list[Segment] | None:
                 segments.append(Segment(channel, window.start_time, part.samprate, part.np_datasamples.copy()))
     except (*_PARSE_ERRORS, BadRecord):
         return None
-    floats = (segment.samples for segment in segments if segment.samples.dtype.kind == "f")
-    return segments if all(np.isfinite(samples).all() for samples in floats) else None
+    return segments if all(segment.is_finite for segment in segments) else None
 
 
 def run_extents(records: bytes) -> list[Extent] | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from tstar.network.geometry import distance_azimuth
 from tstar.network.traveltimes import rays_by_phase
 from tstar.network.velocity import VelocityModel
+from tstar.records.arrays import Floats
 from tstar.records.channels import Sensor
 from tstar.records.events import Event, Phase
 
@@ -36,10 +38,8 @@ def arrivals_at(event: Event, sensors: Sequence[Sensor], model: VelocityModel) -
     if not sensors:
         return []
     origin = event.origin
-    latitude, longitude, elevation_km = np.array([(s.latitude, s.longitude, s.elevation_km) for s in sensors]).T
-    epicentral_km, azimuth_deg = distance_azimuth(origin.latitude, origin.longitude, latitude, longitude)
-    distance_km = np.maximum(np.hypot(epicentral_km, origin.depth_km + elevation_km), _MIN_DISTANCE_KM)
-    p_model_s, s_model_s = rays_by_phase(model, ("P", "S"), epicentral_km, origin.depth_km, -elevation_km).time_s
+    places = np.array([(s.latitude, s.longitude, s.elevation_km) for s in sensors], dtype=float)
+    paths = _paths(origin.latitude, origin.longitude, origin.depth_km, places.tobytes(), model).tolist()
 
     picked_s: dict[tuple[str, Phase], float] = {}
     for pick in event.picks:
@@ -48,11 +48,11 @@ def arrivals_at(event: Event, sensors: Sequence[Sensor], model: VelocityModel) -
             picked_s[key] = min(pick.time - origin.time, picked_s.get(key, math.inf))
 
     arrivals = []
-    for index, sensor in enumerate(sensors):
+    for sensor, (distance_km, azimuth_deg, p_model_s, s_model_s) in zip(sensors, paths, strict=True):
         p_s, s_s = picked_s.get((sensor.station_id, "P")), picked_s.get((sensor.station_id, "S"))
         if p_s is not None and s_s is not None and s_s <= p_s:
             s_s = None
-        p_travel_s, s_travel_s = _travel_times_s(p_s, s_s, float(p_model_s[index]), float(s_model_s[index]))
+        p_travel_s, s_travel_s = _travel_times_s(p_s, s_s, p_model_s, s_model_s)
         arrivals.append(
             Arrivals(
                 origin.time,
@@ -60,11 +60,21 @@ def arrivals_at(event: Event, sensors: Sequence[Sensor], model: VelocityModel) -
                 origin.time + s_travel_s,
                 p_s is not None,
                 s_s is not None,
-                float(distance_km[index]),
-                float(azimuth_deg[index]),
+                distance_km,
+                azimuth_deg,
             )
         )
     return arrivals
+
+
+@lru_cache(maxsize=128)  # an event is asked about for its windows, its class, and as each neighbour's neighbour
+def _paths(latitude: float, longitude: float, depth_km: float, places: bytes, model: VelocityModel) -> Floats:
+    """For each place a row of distance, azimuth and the model's P and S times."""
+    latitudes, longitudes, elevations_km = np.frombuffer(places).reshape(-1, 3).T
+    epicentral_km, azimuth_deg = distance_azimuth(latitude, longitude, latitudes, longitudes)
+    distance_km = np.maximum(np.hypot(epicentral_km, depth_km + elevations_km), _MIN_DISTANCE_KM)
+    times_s = rays_by_phase(model, ("P", "S"), epicentral_km, depth_km, -elevations_km).time_s
+    return np.array([distance_km, azimuth_deg, *times_s]).T
 
 
 def _travel_times_s(p_s: float | None, s_s: float | None, p_model_s: float, s_model_s: float) -> tuple[float, float]:

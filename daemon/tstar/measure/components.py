@@ -114,8 +114,12 @@ def _warn_once(channel: ChannelId, rate_hz: float, nominal_hz: float, is_cut_off
 
 
 def response_key(channels: Sequence[Channel]) -> str:
-    described = sorted(f"{channel.id}={channel.response.key if channel.response else ''}" for channel in channels)
-    return hashlib.sha256(" ".join(described).encode()).hexdigest()[:16]
+    return _digest(tuple((channel.id, channel.response.key if channel.response else "") for channel in channels))
+
+
+@lru_cache(maxsize=4096)
+def _digest(keys: tuple[tuple[ChannelId, str], ...]) -> str:
+    return hashlib.sha256(" ".join(sorted(f"{channel}={key}" for channel, key in keys)).encode()).hexdigest()[:16]
 
 
 def _sound_pieces(segment: Segment) -> list[Segment]:
@@ -125,7 +129,7 @@ def _sound_pieces(segment: Segment) -> list[Segment]:
     repeats = samples[1:] == samples[:-1]
     longest_run = max(_FILLED_GAP_S * rate_hz, _FILLED_GAP_MIN_SAMPLES)
     has_long_run = b"\1" * math.ceil(longest_run) in repeats.tobytes()
-    if not has_long_run and len(repeats) >= math.ceil(longest_run) and np.isfinite(samples).all():
+    if not has_long_run and len(repeats) >= longest_run and segment.is_finite:
         return [Segment(segment.channel, segment.start_time, rate_hz, samples)]
     sound, runs = np.isfinite(samples), _runs(repeats)
     for first, last in runs[runs[:, 1] - runs[:, 0] >= longest_run]:

@@ -1,5 +1,6 @@
 """From counts to ground motion, over the band that the instrument can be trusted in."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -88,21 +89,29 @@ def ground_motions(stretches: Sequence[Stretch]) -> list[GroundMotion]:
         for row, index in zip(rows, indices, strict=True):
             row[:count] = stretches[index].counts.samples
         _detrend_and_taper(rows[:, :count], rate_hz)
-        for index, spectrum in zip(indices, np.fft.rfft(rows), strict=True):
-            counts, response, band = stretches[index]
-            traces = fft.irfft(spectrum * _filters(response, band, rate_hz, rows.shape[1]))[:, :count]
+        spectra = np.empty((len(rows), 3, rows.shape[1] // 2 + 1), dtype=complex)
+        for index, spectrum, filtered in zip(indices, fft.rfft(rows), spectra, strict=True):
+            _, response, band = stretches[index]
+            np.multiply(spectrum, _filters(response, band, rate_hz, rows.shape[1]), out=filtered)
+        for index, traces in zip(indices, fft.irfft(spectra)[..., :count], strict=True):
+            counts = stretches[index].counts
             motions[index] = GroundMotion(*[Segment(counts.channel, counts.start_time, rate_hz, t) for t in traces])
     return [motions[index] for index in range(len(stretches))]
 
 
 def _detrend_and_taper(rows: Floats, rate_hz: float) -> None:
     count = rows.shape[1]
-    ramp = np.arange(-(count - 1) / 2, count / 2)
+    trend = _unit_trend(count)
     rows -= rows.sum(axis=1, keepdims=True) / count
-    rows -= (rows @ ramp / max(float(ramp @ ramp), 1))[:, None] * ramp
+    rows -= (rows @ trend)[:, None] * trend
     rise, fall = (min(round(length_s * rate_hz), count // 2) for length_s in (_START_TAPER_S, _END_TAPER_S))
     rows[:, :rise] *= _half_cosine(rise)
     rows[:, count - fall :] *= _half_cosine(fall)[::-1]
+
+
+def _unit_trend(count: int) -> Floats:
+    """A straight line through zero at the middle, whose squares sum to one."""
+    return np.arange(-(count - 1) / 2, count / 2) / math.sqrt(max(count * (count**2 - 1) / 12, 1e-9))
 
 
 @lru_cache(maxsize=256)

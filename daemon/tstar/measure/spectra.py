@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from tstar.measure.grid import BINS_PER_OCTAVE, FREQUENCIES_HZ, WIDTHS_HZ, bin_averager, bins_within
 from tstar.measure.instrument import Band, cosine_taper, velocity_gain
@@ -50,17 +51,22 @@ def window_power(velocities: Sequence[Segment], bands: Sequence[Band], *, has_on
     """
     parts, duration_s = [], 0.0
     for samples, rate_hz, band in _alike(velocities, bands):
-        count = samples.shape[-1]
-        ramp = round(ONSET_RAMP_S * rate_hz)
-        if has_onset:
-            taper = cosine_taper(count, ramp, round(_END_RAMP_SHARE * count))
-        else:
-            ramp = max(ramp, round(_STATIONARY_RAMP_SHARE * count))
-            taper = cosine_taper(count, ramp, ramp)
+        taper, duration_s = _window_taper(samples.shape[-1], rate_hz, has_onset)
         parts.append(_binned_power(samples, taper, rate_hz, band))
-        duration_s = float(taper @ taper) / rate_hz
     values = sum(parts[1:], parts[0])
     return Power(values, duration_s, (_MIN_CYCLES if has_onset else 1) / duration_s, len(velocities))
+
+
+@lru_cache(maxsize=256)
+def _window_taper(count: int, rate_hz: float, has_onset: bool) -> tuple[Floats, float]:
+    """With the integral of its square."""
+    ramp = round(ONSET_RAMP_S * rate_hz)
+    if has_onset:
+        taper = cosine_taper(count, ramp, round(_END_RAMP_SHARE * count))
+    else:
+        ramp = max(ramp, round(_STATIONARY_RAMP_SHARE * count))
+        taper = cosine_taper(count, ramp, ramp)
+    return taper, float(taper @ taper) / rate_hz
 
 
 def coda_power(velocities: Sequence[Segment], bands: Sequence[Band]) -> Power:
@@ -144,7 +150,7 @@ def _binned_power(samples: Floats, taper: Floats, rate_hz: float, band: Band) ->
     fft_length = 1 << (3 * len(taper) // 2).bit_length()
     padded = np.zeros((*samples.shape[:-1], fft_length))
     np.multiply(samples, taper, out=padded[..., : len(taper)])
-    parts = np.fft.rfft(padded).view(float)
+    parts = fft.rfft(padded).view(float)
     squares = np.square(parts, out=parts).sum(axis=0)
     places, weights, bin_starts = _binning(fft_length, rate_hz, band)
     return np.add.reduceat(squares.take(places, axis=-1) * weights, bin_starts, axis=-1)

@@ -2,7 +2,10 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
+
+_TOP = attrgetter("top_depth_km")
 
 
 class Layer(NamedTuple):
@@ -20,7 +23,7 @@ class VelocityModel:
     layers: tuple[Layer, ...]
 
     def layer_at(self, depth_km: float) -> Layer:
-        index = bisect_right([layer.top_depth_km for layer in self.layers], depth_km) - 1
+        index = bisect_right(self.layers, depth_km, key=_TOP) - 1
         return self.layers[max(index, 0)]
 
 

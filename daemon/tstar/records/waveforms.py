@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from tstar.records.channels import ChannelId, Sensor
@@ -38,6 +39,10 @@ class Segment:
     def end_time(self) -> float:
         """The time of the sample that would come next."""
         return self.start_time + len(self.samples) / self.sample_rate_hz
+
+    @property
+    def is_finite(self) -> bool:
+        return self.samples.dtype.kind != "f" or bool(np.isfinite(self.samples).all())
 
     def index_at(self, time: float) -> int:
         """The first sample at or after `time`; it may lie outside the segment."""

@@ -66,6 +66,10 @@ class Database:
         if self._lock is None:
             self._lock = take_lock(self.path)
 
+    def defer_syncing(self) -> None:
+        """For work that can be done again: a power cut may undo the last commits, but leaves the file sound."""
+        self.sql.execute("PRAGMA synchronous = NORMAL")
+
     def close(self) -> None:
         self.sql.close()
         if self._lock is not None:
@@ -101,8 +105,9 @@ class Database:
     def insert(self, table: str, rows: Sequence[Mapping[str, Any]]) -> None:
         """Add rows that all have the same keys, inside `atomic`. Unlike `insert_all`, it never inspects the schema."""
         if rows:
-            names, values = ", ".join(rows[0]), ", ".join(f":{name}" for name in rows[0])
-            self.sql.conn.executemany(f"INSERT INTO {table} ({names}) VALUES ({values})", rows)
+            names = list(rows[0])
+            statement = f"INSERT INTO {table} ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
+            self.sql.conn.executemany(statement, ([row[name] for name in names] for row in rows))
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:

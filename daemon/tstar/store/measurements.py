@@ -2,7 +2,8 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -16,11 +17,15 @@ STATION_ESTIMATES = ("t_star_s", "mw", "ml", "k_rautian")
 _NUMBERS = ("distance_km", "azimuth_deg", "s_travel_time_s", "s_plateau_per_moment")
 _CURVES = ("signal", "noise", "log_sigma")
 
+_GridId = Callable[[bytes], int | None]
+
 
 def insert_measurements(db: Database, event: Event, stations: Sequence[StationMeasurement]) -> None:
-    rows = [_measurement_row(event, station) | {"position": position} for position, station in enumerate(stations)]
+    shared = {"event_id": event.id, **time_columns(event.origin.time)}
+    rows = [_measurement_row(station) | shared | {"position": position} for position, station in enumerate(stations)]
     db.insert("measurements", rows)
-    db.insert("windows", [row for station in stations for row in _window_rows(db, event.id, station)])
+    grid_id = cache(partial(_grid_id, db))
+    db.insert("windows", [row for station in stations for row in _window_rows(grid_id, event.id, station)])
 
 
 def load_measurements(db: Database, event_id: str, *, spectra: bool = True) -> tuple[StationMeasurement, ...]:
@@ -36,11 +41,9 @@ def load_measurements(db: Database, event_id: str, *, spectra: bool = True) -> t
     return tuple(_measurement(row, windows[row["station"]]) for row in rows)
 
 
-def _measurement_row(event: Event, station: StationMeasurement) -> Row:
+def _measurement_row(station: StationMeasurement) -> Row:
     row = {
-        "event_id": event.id,
         "station": station.station_id,
-        **time_columns(event.origin.time),
         "sensor": station.sensor_id,
         "response_key": station.response_key,
         "amplitudes": strict_json(station.amplitudes),
@@ -51,7 +54,7 @@ def _measurement_row(event: Event, station: StationMeasurement) -> Row:
     return row
 
 
-def _window_rows(db: Database, event_id: str, station: StationMeasurement) -> Iterator[Row]:
+def _window_rows(grid_id: _GridId, event_id: str, station: StationMeasurement) -> Iterator[Row]:
     for name in dict.fromkeys([*station.windows, *station.spectra, *station.rejections]):
         start_time, end_time = station.windows.get(name, (None, None))
         yield {
@@ -61,15 +64,15 @@ def _window_rows(db: Database, event_id: str, station: StationMeasurement) -> It
             "start_time_s": real(start_time),
             "end_time_s": real(end_time),
             "rejection": station.rejections.get(name),
-            **_spectrum_columns(db, station.spectra.get(name)),
+            **_spectrum_columns(grid_id, station.spectra.get(name)),
         }
 
 
-def _spectrum_columns(db: Database, spectrum: Spectrum | None) -> Row:
+def _spectrum_columns(grid_id: _GridId, spectrum: Spectrum | None) -> Row:
     if spectrum is None:
         return dict.fromkeys(("grid_id", "usable", *_CURVES))
     return {
-        "grid_id": _grid_id(db, spectrum.frequencies_hz.astype("<f8").tobytes()),
+        "grid_id": grid_id(spectrum.frequencies_hz.astype("<f8").tobytes()),
         "usable": np.packbits(spectrum.usable).tobytes(),
         **{name: getattr(spectrum, name).astype("<f4").tobytes() for name in _CURVES},
     }

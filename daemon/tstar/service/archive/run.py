@@ -109,6 +109,8 @@ def running(
     with ExitStack() as stack:
         db = stack.enter_context(Database.open(settings.database, write=True))
         db.claim()
+        if not listeners.notify:
+            db.defer_syncing()
         writer = Writer(db, listeners.on_stored, listeners.on_alert, Announcer(settings.alerts, listeners.notify))
         shared = Shared(context, CurrentCalibration(db).get(), channels)
         run = Run(writer, shared, command, {**terms, "settings": context.provenance_json}, execution.resume)
