@@ -1,6 +1,7 @@
 """Synthetic SDS archives for the benchmarks. They take longer to make than to replay, so they are kept."""
 
 import math
+import multiprocessing
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -19,8 +20,14 @@ _PIECE_S = 3 * 3600
 def synthetic_archive(cache: Path, stations: int, hours: float) -> Path:
     """A folder with sds/, stations.xml and model.csv: three components at 100 Hz. Later days repeat the first."""
     folder = cache / f"{stations}-stations-{hours:g}-hours"
-    if (folder / "model.csv").exists():
-        return folder
+    if not (folder / "model.csv").exists():
+        # Elsewhere, since a command's peak memory is never reported as less than its parent's.
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            pool.apply(_write_archive, (folder, stations, hours))
+    return folder
+
+
+def _write_archive(folder: Path, stations: int, hours: float) -> None:
     for stale in folder.glob("sds/*/*/*/*/*"):
         stale.unlink()
     volcano, length_s = Volcano(1, cone_stations(stations)), round(3600 * hours)
@@ -33,7 +40,6 @@ def synthetic_archive(cache: Path, stations: int, hours: float) -> Path:
                 _append(folder / "sds", later.cut(Window(START_TIME, START_TIME + length_s)))
     volcano.write_inventory(folder / "stations.xml")
     volcano.write_velocity_model(folder / "model.csv")
-    return folder
 
 
 def _append(root: Path, segment: Segment) -> None:

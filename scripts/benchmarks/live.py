@@ -20,7 +20,7 @@ from tstar.settings.root import Settings
 from tstar.simulate.volcano import Volcano, cone_stations
 
 
-def run_until(context, end_time, on_stored=lambda stored: None):
+def run_until(context, end_time, on_stored=lambda stored: None, on_progress=lambda data_time: None):
     """Returns the wall clock's lead over the data's, as small as the newest samples ever showed it."""
     leads_s = []
 
@@ -28,6 +28,7 @@ def run_until(context, end_time, on_stored=lambda stored: None):
         while ((status := daemon.status()).data_time or 0) < end_time:
             newest = [station.newest_sample_time for station in status.stations if station.newest_sample_time]
             leads_s.append(status.reported_time - max(newest, default=-np.inf))
+            on_progress(status.data_time or 0)
             time.sleep(0.2)
         daemon.stop()
 
@@ -49,31 +50,44 @@ def swarm(settings, events):
         spans = needed_spans(event, sensors, context.model, context.settings.measurement)
         delays_s.append(wall_time - lead_s - max(span.end_time for _, span in spans))
     found = sum(any(abs(event.origin.time - quake.time) < 1 for event, _ in stored) for quake in quakes)
-    print(f"30 stations, an event every 5 s: {found} of {events} found, {len(stored) - found} others;", end=" ")
-    print(f"stored {np.median(delays_s):.2f} s after the last needed sample (median), at most {max(delays_s):.2f} s")
+    print(f"30 stations, an event every 5 s: {found} of {events} found, {len(stored) - found} others")
+    median_s, p99_s, most_s = np.percentile(delays_s, [50, 99, 100])
+    print(f"  stored after the last needed sample: median {median_s:.2f} s, 99% {p99_s:.2f} s, at most {most_s:.2f} s")
 
 
-def large(settings, stations, duration_s):
-    with playback(partial(wide_noise, stations, duration_s + 20), speed=0) as address:
-        context, started_s = wide_context(stations, seedlink=address, **settings), time.process_time()
-        run_until(context, START + duration_s)
-        cores = (time.process_time() - started_s) / duration_s
-    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(f"{stations} stations, {duration_s} s of noise: {cores:.2f} cores to keep up, {peak_gb:.2f} GB at most")
+def large(settings, stations, duration_s, speed):
+    """The cores that it takes to keep up, leaving out the first minute, which has the start-up."""
+    marks = []
+
+    def note_progress(data_time):
+        if data_time > START + 60:
+            marks.append((data_time, time.process_time()))
+
+    with playback(partial(wide_noise, stations, duration_s + 20), speed=speed) as address:
+        run_until(wide_context(stations, seedlink=address, **settings), START + duration_s, on_progress=note_progress)
+    data_s, cpu_s = np.subtract(marks[-1], marks[0])
+    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    pace = "at the speed of life" if speed else "as a backlog"
+    print(f"{stations} stations, {duration_s} s of noise {pace}: {cpu_s / data_s:.2f} cores, {peak_gb:.2f} GB at most")
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=40, help="of the swarm; 0 leaves it out")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    parser.add_argument("--events", type=int, default=200, help="of the swarm; 0 leaves it out")
     parser.add_argument("--stations", type=int, default=1000, help="of the large network; 0 leaves it out")
-    parser.add_argument("--seconds", type=int, default=960, help="of the large network's data")
+    parser.add_argument("--seconds", type=int, default=11700, help="of its backlog: enough to fill every buffer")
+    parser.add_argument("--live-seconds", type=int, default=360, help="of its data at the speed of life")
     arguments = parser.parse_args()
     with TemporaryDirectory() as folder:
+
+        def settings(name):
+            return {"database": Path(folder, f"{name}.db"), "listen": "127.0.0.1:0"}
+
         if arguments.events:
-            swarm({"database": Path(folder, "swarm.db"), "listen": "127.0.0.1:0"}, arguments.events)
-        if arguments.stations:
-            settings = {"database": Path(folder, "large.db"), "listen": "127.0.0.1:0"}
-            large(settings, arguments.stations, arguments.seconds)
+            swarm(settings("swarm"), arguments.events)
+        for speed, duration_s in ((1, arguments.live_seconds), (0, arguments.seconds)):
+            if arguments.stations and duration_s:
+                large(settings(f"large{speed}"), arguments.stations, duration_s, speed)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 import argparse
 import json
+import logging
+import multiprocessing
 import os
 import statistics
 import subprocess
@@ -9,12 +11,17 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
 
 import obspy
 
 from tstar import api
+from tstar.service import local
 
 HERE = Path(__file__).resolve().parent
+WARM_UP_SET = "kj-microquakes"
+PASSES = 3  # of tstar, before SourceSpec and again after it
 HOW_TO_GET = """SourceSpec is left out. It needs an environment of its own:
   python3 -m venv /tmp/sourcespec
   /tmp/sourcespec/bin/pip install sourcespec==1.8 six 'matplotlib<3.9' 'scipy<1.14' 'numpy<2' obspy==1.4.1
@@ -32,10 +39,16 @@ SETS = {
 }
 
 
-def time_tstar(folder: Path, scratch: Path) -> tuple[float, int]:
-    """One whole `measure` into a new database, with the reading of metadata and catalogue, over its events."""
+class Cost(NamedTuple):
+    """For one event."""
+
+    whole_s: float
+    monitor_s: float
+    """The part that goes to the attenuation monitor, after Mw, fc and t* are saved."""
+
+
+def measure(folder: Path, scratch: Path) -> int:
     model = folder / "velocity_model.csv"
-    started_s = time.process_time()
     ids = api.measure(
         folder / "waveforms",
         catalog=folder / "catalog.xml",
@@ -43,7 +56,31 @@ def time_tstar(folder: Path, scratch: Path) -> tuple[float, int]:
         velocity_model=model if model.exists() else None,
         db=Path(tempfile.mkdtemp(dir=scratch)) / "tstar.db",
     )
-    return (time.process_time() - started_s) / len(ids), len(ids)
+    return len(ids)
+
+
+def first_measure(folder: Path, scratch: Path) -> Cost:
+    """One whole `measure` into a new database. Another network goes first, for the imports that come with first use."""
+    logging.disable(logging.WARNING)
+    measure(folder.with_name(WARM_UP_SET), scratch)
+    monitor_event, monitor_s = local.monitor_event, []
+
+    def timed_monitor(*arguments):
+        started_s = time.process_time()
+        alerts = monitor_event(*arguments)
+        monitor_s.append(time.process_time() - started_s)
+        return alerts
+
+    with patch.object(local, "monitor_event", timed_monitor):
+        started_s = time.process_time()
+        events = measure(folder, scratch)
+        return Cost((time.process_time() - started_s) / events, sum(monitor_s) / events)
+
+
+def time_tstar(folder: Path, scratch: Path) -> Cost:
+    """In a new process, so that no response or file of this network has been seen before."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(first_measure, (folder, scratch))
 
 
 def time_sourcespec(environment: Path, folder: Path, scratch: Path, count: int) -> list[float]:
@@ -73,16 +110,17 @@ def main(data: Path, environment: Path | None, count: int) -> None:
         return
     if environment is None:
         print(HOW_TO_GET)
-    print("set            events  tstar_ms  SourceSpec_ms (events)  ratio")
+    print(f"{'':14} tstar_ms  without_monitor  SourceSpec_ms  events  ratio  without_monitor")
     for name in SETS:
         folder = data.resolve() / "local" / name
         with tempfile.TemporaryDirectory() as scratch:
-            time_tstar(folder, Path(scratch))  # for the imports that come with first use
-            before_s, events = time_tstar(folder, Path(scratch))
+            costs = [time_tstar(folder, Path(scratch)) for _ in range(PASSES)]
             theirs_s = time_sourcespec(environment.resolve(), folder, Path(scratch), count) if environment else []
-            ours_s = (before_s + time_tstar(folder, Path(scratch))[0]) / 2
-        mean_s = statistics.fmean(theirs_s or [float("nan")])
-        print(f"{name:14} {events:6} {1e3 * ours_s:9.1f} {1e3 * mean_s:14.0f} {len(theirs_s):8} {mean_s / ours_s:6.0f}")
+            costs += [time_tstar(folder, Path(scratch)) for _ in range(PASSES)]
+        whole_s, monitor_s = map(statistics.fmean, zip(*costs, strict=True))
+        bare_s, mean_s = whole_s - monitor_s, statistics.fmean(theirs_s or [float("nan")])
+        times = f"{1e3 * whole_s:8.1f} {1e3 * bare_s:16.1f} {1e3 * mean_s:14.0f}"
+        print(f"{name:14} {times} {len(theirs_s):7} {mean_s / whole_s:6.0f} {mean_s / bare_s:16.0f}", flush=True)
 
 
 if __name__ == "__main__":
@@ -90,7 +128,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--sourcespec", type=Path, default=os.environ.get("TSTAR_SOURCESPEC"), help="its virtual environment"
     )
-    parser.add_argument("--events", type=int, default=4, help="of each set, for SourceSpec")
+    parser.add_argument("--events", type=int, default=28, help="at most, of each set, for SourceSpec")
     arguments = parser.parse_args()
     field_data = os.environ.get("TSTAR_FIELD_DATA", HERE.parents[2] / "shared" / "data")
     main(Path(field_data), arguments.sourcespec, arguments.events)

@@ -80,9 +80,9 @@ def main(arguments: argparse.Namespace) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="the parts to run")
-    parser.add_argument("--days-from-hours", type=float, default=3, help="the shorter of the two spans")
-    parser.add_argument("--stations-hours", type=float, default=1, help="the span for 10 and 100 stations")
+    parser.add_argument("--days-from-hours", type=float, default=24, help="the shorter of the two spans")
+    parser.add_argument("--stations-hours", type=float, default=6, help="the span for 10 and 100 stations")
     parser.add_argument("--workers-hours", type=float, default=48, help="the span for one and two workers")
     default_cache = Path(__file__).resolve().parents[2] / ".bench_cache"
-    parser.add_argument("--cache", type=Path, default=default_cache, help="keeps the archives, about 1.5 GB")
+    parser.add_argument("--cache", type=Path, default=default_cache, help="keeps the archives, about 6 GB")
     main(parser.parse_args())

@@ -5,7 +5,7 @@ triggers that it explains, roughly as the log of the odds against their being ch
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tstar.detect.array import PHASES, StationArray
-from tstar.detect.grid import Grid, search_grid, zoomed
+from tstar.detect.grid import Grid, zoomed
 from tstar.detect.trigger import Trigger
 from tstar.records.arrays import Mask
 from tstar.records.events import Origin, Phase
@@ -50,16 +50,19 @@ class Scene(NamedTuple):
 
 
 class Associator:
-    def __init__(self, array: StationArray) -> None:
+    """It keeps no search grid itself, but asks `grid_of` whenever there are enough triggers for a search."""
+
+    def __init__(self, array: StationArray, grid_of: Callable[[StationArray], Grid]) -> None:
         self.array = array
-        self._grid = search_grid(array)
+        self._grid_of = grid_of
+        grid = grid_of(array)
         # More stations give chance more ways to line up.
         self._least_score = 9.5 + 1.5 * math.log(len(array.sensors))
-        spread_s = self._grid.times_s[:, 1].max(axis=0) - self._grid.times_s[:, 0].min(axis=0)
+        spread_s = grid.times_s[:, 1].max(axis=0) - grid.times_s[:, 0].min(axis=0)
         horizons_s = np.clip(np.ceil(spread_s) + 2.0, LEAST_HORIZON_S, LONGEST_HORIZON_S)
         self.horizon_s = float(horizons_s.max())
         """How long after an earthquake's first trigger its last may come."""
-        ordinary = array.remoteness(self._grid.latitudes, self._grid.longitudes, self._grid.depths_km) <= 1
+        ordinary = array.remoteness(grid.latitudes, grid.longitudes, grid.depths_km) <= 1
         self.near_horizon_s = float(horizons_s[ordinary].max())
         """The same for an earthquake under the network."""
         self._last_scene: object = None
@@ -78,10 +81,11 @@ class Associator:
         return self._found[anchor, phase]
 
     def _best_candidate(self, anchor: Trigger, phase: Phase, scene: Scene) -> Candidate | None:
-        candidate, node = self._search(self._grid, anchor, phase, scene)
+        grid = self._grid_of(self.array)
+        candidate, node = self._search(grid, anchor, phase, scene)
         if not self._is_likely(candidate, self._least_score - _COARSE_ALLOWANCE):
             return None
-        candidate, _ = self._search(zoomed(self.array, self._grid, node), anchor, phase, scene)
+        candidate, _ = self._search(zoomed(self.array, grid, node), anchor, phase, scene)
         return candidate if self._is_likely(candidate, self._least_score) else None
 
     def best_rival(self, candidate: Candidate, scene: Scene) -> Candidate:

@@ -57,14 +57,17 @@ def search_grid(array: StationArray) -> Grid:
     return _grid(array, latitudes, longitudes, below + array.top_depth_km, spacings_km)
 
 
-@lru_cache(maxsize=64)  # earthquakes cluster
 def zoomed(array: StationArray, grid: Grid, node: int) -> Grid:
     """A grid three times as fine around one node."""
-    spacing_km = grid.spacings_km[node] / 3
+    return _around(array, grid.latitudes[node], grid.longitudes[node], grid.depths_km[node], grid.spacings_km[node] / 3)
+
+
+@lru_cache(maxsize=64)  # earthquakes cluster
+def _around(array: StationArray, latitude: float, longitude: float, depth_km: float, spacing_km: float) -> Grid:
     steps_km = _ZOOM_STEPS * spacing_km
-    depths_km = np.unique(np.clip(grid.depths_km[node] + steps_km, array.top_depth_km, array.settings.max_depth_km))
+    depths_km = np.unique(np.clip(depth_km + steps_km, array.top_depth_km, array.settings.max_depth_km))
     east, north, depths_km = (axis.ravel() for axis in np.meshgrid(steps_km, steps_km, depths_km))
-    latitudes, longitudes = displace(grid.latitudes[node], grid.longitudes[node], east, north)
+    latitudes, longitudes = displace(latitude, longitude, east, north)
     return _grid(array, latitudes, longitudes, depths_km, np.full_like(east, spacing_km))
 
 

@@ -29,6 +29,7 @@ from tstar.records.waveforms import Segment, Window
 logger = logging.getLogger(__name__)
 
 _SPAN_GAP_S = 1.0
+_LEAP_CHUNKS = 24  # a day file may hold a few minutes only
 _CACHED_TABLES = 4096
 _NOT_LOSSES = ("text", "empty")
 
@@ -118,12 +119,14 @@ class WaveformArchive:
         first_time = -math.inf if start_time is None else start_time
         next_number = -math.inf
         for span in self.spans:
-            first = int(max(max(span.start_time, first_time) // chunk_s, next_number))
-            for number in range(first, int(span.end_time // chunk_s) + 1):
-                next_number = number + 1
-                window = Window(max(number * chunk_s, first_time), next_number * chunk_s)
+            number = int(max(max(span.start_time, first_time) // chunk_s, next_number))
+            while number <= span.end_time // chunk_s:
+                window = Window(max(number * chunk_s, first_time), (number + 1) * chunk_s)
                 if by_channel := self._read(window, wanted, decoded):
                     yield window, [segment for segments in by_channel.values() for segment in segments]
+                elif self._is_blank(Window(window.end_time, (number + 1 + _LEAP_CHUNKS) * chunk_s), wanted):
+                    number += _LEAP_CHUNKS
+                next_number = number = number + 1
 
     def part(self, windows: Sequence[Window]) -> "WaveformArchive":
         """The same within these windows, and small enough to be sent to a worker."""
@@ -144,10 +147,20 @@ class WaveformArchive:
         if paths and not any(path.exists() for path in paths):
             raise InputError(f"{paths[0]}: not found on {platform.node()}, nor are the other files of that time")
 
-    def _files_in(self, window: Window) -> Iterator[_File]:
-        yield from (self._files[index] for index in _overlapping(self._file_times, window))
+    def _files_in(self, window: Window, channels: frozenset[ChannelId] | None = None) -> list[_File]:
+        files = [self._files[index] for index in _overlapping(self._file_times, window)]
         for path, channel, days in self._day_files.files(window) if self._day_files else ():
-            yield _File(path, None, frozenset([self._full_names.get(channel, channel)]), days)
+            files.append(_File(path, None, frozenset([self._full_names.get(channel, channel)]), days))
+        return [file for file in files if channels is None or file.channels & channels]
+
+    def _is_blank(self, window: Window, channels: frozenset[ChannelId] | None) -> bool:
+        """Whether reading would find nothing there, not even a bad record to report."""
+        losses: Counter[str] = Counter()
+        try:
+            has_blocks = any(self._block_ranges(file, window, losses) for file in self._files_in(window, channels))
+        except (OSError, ValueError, InputError):
+            return False
+        return not (has_blocks or losses)
 
     def _index(self, paths: Sequence[Path], on_progress: Callable[[int, int], None] | None) -> None:
         found = find_files(paths, self._day_files)
@@ -191,9 +204,8 @@ class WaveformArchive:
         """`decoded` holds the blocks of the previous call, and is left holding this one's."""
         previous = dict(decoded)
         decoded.clear()
-        for file in self._files_in(window):
-            if channels is None or file.channels & channels:
-                self._decode_file(file, window, previous, decoded)
+        for file in self._files_in(window, channels):
+            self._decode_file(file, window, previous, decoded)
         parts = defaultdict(list)
         for segments in decoded.values():
             for segment in segments:
@@ -217,7 +229,8 @@ class WaveformArchive:
                     decoded[key] = read_other_format(file.path, losses)
         except (OSError, ValueError, InputError) as error:
             self._warn(file.path, f" {'cannot' if file.is_miniseed is None else 'can no longer'} be read: {error}")
-        self._report(file.path, losses)
+        if losses:
+            self._report(file.path, losses)
 
     def _block_ranges(self, file: _File, window: Window, losses: Counter[str]) -> list[list[int]]:
         """No size stands for the whole of a file in another format."""

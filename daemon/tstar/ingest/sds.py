@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -65,8 +66,9 @@ class DayFiles:
 
     def files(self, window: Window) -> Iterator[tuple[Path, ChannelId, Window]]:
         for day in self._days([window]):
+            days = _window(day)
             for folder, stem in self._by_day[day]:
-                yield Path(folder, f"{stem}.{self._endings[day]}"), _channel(stem), _window(day)
+                yield *_named(folder, stem, self._endings[day]), days
 
     def part(self, windows: Sequence[Window]) -> "DayFiles":
         part = DayFiles(self._within)
@@ -79,6 +81,11 @@ class DayFiles:
         start_times, end_times = days * _DAY_S - _SPILL_S, (days + 1) * _DAY_S + _SPILL_S
         near = (days[(start_times < window.end_time) & (end_times > window.start_time)] for window in windows)
         return sorted({day for some in near for day in some.tolist()})
+
+
+@lru_cache(maxsize=8192)  # a replay asks at every step
+def _named(folder: str, stem: str, ending: str) -> tuple[Path, ChannelId]:
+    return Path(folder, f"{stem}.{ending}"), _channel(stem)
 
 
 def _first_day(year: int) -> int:
