@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 _STOP_WAIT_S = 1.0
 _MAX_ERROR_LENGTH = 200
-_LISTING_ERRORS = (*LINK_ERRORS, KeyError, TypeError, AttributeError, RecursionError)
+_LISTING_ERRORS = (*LINK_ERRORS, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 class _NumbersChanged(Exception):
@@ -220,7 +220,8 @@ def _newest_time(connection: Connection) -> float | None:
 
 def _listed_channel(station: dict[str, Any], stream: dict[str, Any]) -> ChannelId:
     if "seedname" in stream:
-        return ChannelId(station["network"], station["name"], stream.get("location", "").strip(), stream["seedname"])
+        codes = [station["network"], station["name"], stream.get("location", ""), stream["seedname"]]
+        return ChannelId(*(code.strip() for code in codes))
     network, name = station["id"].split("_")
     location, *codes = stream["id"].split("_")
     return ChannelId(network, name, location, ("" if all(len(code) == 1 for code in codes) else "_").join(codes))
