@@ -8,7 +8,9 @@ from tests.activity.continuous import START, volcano_context
 from tests.activity.scenes import described, field_events, synthetic_event, synthetic_recordings
 from tests.activity.stores import FOUR_STATIONS, follow
 from tests.store.examples import with_event
+from tstar.measure.components import remembering_components
 from tstar.records.activity import SignalClass
+from tstar.records.waveforms import Window
 from tstar.service.activity import describe_event, strip_source
 from tstar.service.jobs import Job
 from tstar.simulate.signals import Resonance
@@ -118,3 +120,12 @@ def test_a_worker_can_describe_an_event_and_only_local_ones_are_classed(db):
     distant = with_event(measured, kind="teleseismic")
     assert follow(db, distant, describe_event(replace(job, event=distant.event), distant, context)) == (None, False, ())
     assert not list(class_rows(db))
+
+
+def test_classification_reuses_the_measurements_ground_motion_only_for_the_same_samples():
+    recording, prepare = synthetic_recordings(FOUR_STATIONS, QUAKE.time, [QUAKE])[0], remembering_components()
+    (segment,) = next(iter(recording.segments.values()))
+    whole = prepare(recording, Window(segment.start_time, segment.end_time))
+    assert prepare(recording, Window(segment.start_time - 5, segment.end_time + 5)) is whole
+    shorter = prepare(recording, Window(segment.start_time + 1, segment.end_time))
+    assert shorter[0].motions[0].velocity.start_time == pytest.approx(segment.start_time + 1)

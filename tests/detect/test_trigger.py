@@ -6,7 +6,7 @@ from scipy import signal
 
 from tests.detect.scenes import START, buffered, inventory_of
 from tstar.detect.filters import band_passed
-from tstar.detect.trigger import NetworkTrigger
+from tstar.detect.trigger import NetworkTrigger, _rise
 from tstar.records.waveforms import Window
 from tstar.simulate.volcano import Volcano
 
@@ -57,3 +57,15 @@ def test_flat_and_broken_channels_do_not_blind_a_station():
 
     triggers = triggers_of([spoiled(segment) for segment in VOLCANO.record([QUAKE], WINDOW)])
     assert len({trigger.station_id for trigger in triggers}) == len(VOLCANO.stations)
+
+
+@pytest.mark.parametrize("gap", [slice(0), slice(30, 75), slice(100, 101)])
+def test_the_rise_is_as_defined(gap):
+    energy = np.random.default_rng(0).lognormal(sigma=3, size=160)
+    energy[gap] = np.nan
+    expected = []
+    for now in range(50, len(energy) - 4):
+        known = energy[now - 50 : now][np.isfinite(energy[now - 50 : now])]
+        before = np.maximum(known.mean(), energy[now - 10 : now].mean()) if len(known) >= 20 else np.nan
+        expected.append(energy[now : now + 5].mean() / before)
+    assert _rise(energy) == pytest.approx(expected, nan_ok=True)

@@ -1,5 +1,6 @@
 import contextlib
 import struct
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.ingest.samples import T0, assert_same, damage_frames, noise, records, written_by_obspy
-from tstar.ingest.miniseed import BadRecord, decode_record, decode_run
+from tstar.ingest.miniseed import BadRecord, _decode_with_care, decode_record, decode_run
 from tstar.records.channels import ChannelId
 
 RECORD = records(noise())[0]
@@ -83,3 +84,27 @@ def test_any_corruption_gives_samples_or_bad_record(record, changes):
     with contextlib.suppress(BadRecord):
         segment = decode_record(record)
         assert segment.end_time > segment.start_time
+
+
+def outcome(decode, record):
+    try:
+        segment = decode(record)
+    except BadRecord as bad:
+        return bad.reason
+    return segment.channel, segment.start_time, segment.sample_rate_hz, segment.samples.dtype, segment.samples.tobytes()
+
+
+@given(
+    st.sampled_from([RECORD, MINISEED3, records(replace(noise(), start_time=T0 - 9e4, sample_rate_hz=0.1))[0]]),
+    st.lists(st.tuples(st.integers(0, 100), st.binary(min_size=1, max_size=2)), max_size=2),
+)
+def test_the_quick_way_to_decode_agrees_with_the_careful_one(record, changes):
+    for offset, data in changes:
+        record = patched(offset, data, record)
+    assert outcome(decode_record, record) == outcome(_decode_with_care, record)
+
+
+def test_damage_is_noticed_in_a_new_thread_too(capfd):
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(outcome, decode_record, damage_frames(RECORD)).result() == "damaged"
+    assert capfd.readouterr().err == ""

@@ -82,3 +82,15 @@ def test_a_blank_location_is_completed_as_in_other_files(tmp_path):
     archive = WaveformArchive([tmp_path], within=Window(0, 4e9))
     archive.complete_names(Inventory([Channel(full, 0, 4e9, 0, 0, 0, 0, -90, 100.0, None)]))
     assert_same(archive.read(around(NEW_YEARS[0], 60), [full])[full], [night(full, NEW_YEARS[0])])
+
+
+@pytest.mark.parametrize("chunk_s", [37.0, 150.0])
+def test_chunks_leap_over_the_empty_parts_of_a_day_and_miss_nothing(tmp_path, monkeypatch, chunk_s):
+    times = NEW_YEARS[1] + np.cumsum(np.random.default_rng(1).uniform(100, 9000, 12))
+    written = [night(Z, round(time)) for time in times]
+    for segment in written:  # a file each, since the records of one block share a span
+        write_sds(tmp_path / str(segment.start_time), [segment])
+    archive, reads = WaveformArchive([tmp_path], within=around(NEW_YEARS[1], 86400)), []
+    monkeypatch.setattr(archive, "_read", lambda *given, read=archive._read: reads.append(given) or read(*given))
+    assert_same([segment for _, segments in archive.chunks(chunk_s) for segment in segments], written)
+    assert len(reads) < 86400 / chunk_s / 2

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from tstar.network.distant import P_PHASES, distant_arrival
 from tstar.network.geometry import KM_PER_DEGREE, displace, distance_azimuth
-from tstar.network.traveltimes import first_arrivals
+from tstar.network.traveltimes import first_arrivals, rays_by_phase
 from tstar.network.velocity import Layer, VelocityModel
 
 
@@ -63,3 +63,11 @@ def test_distances_agree_with_the_geodesic(latitude, longitude, east_km, north_k
     there = [float(value) for value in displace(latitude, longitude, east_km, north_km)]
     metres, azimuth_deg, _ = gps2dist_azimuth(latitude, longitude, *there)
     assert distance_azimuth(latitude, longitude, *there) == pytest.approx((metres / 1000, azimuth_deg), abs=0.01)
+
+
+def test_phases_traced_together_do_not_affect_each_other():
+    soft = VelocityModel((CONE.layers[0]._replace(vs_km_s=0.3), *CONE.layers[1:]))
+    geometry = np.geomspace(0.1, 60, 9), np.array([[-2], [1], [9]]), -2.5
+    together = np.array(rays_by_phase(soft, ("P", "S"), *geometry))
+    for column, phase in enumerate("PS"):
+        assert together[:, column] == pytest.approx(np.array(first_arrivals(soft, phase, *geometry)), abs=1e-12)

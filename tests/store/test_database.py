@@ -192,3 +192,14 @@ def test_a_full_disk_loses_nothing_stored(db):
             saved.append(f"{number:04d}")
     assert saved
     assert [(each.event.id, len(each.stations)) for each in iter_events(db)] == [(name, 2) for name in saved]
+
+
+def test_a_script_stays_in_its_transaction_whatever_semicolons_it_holds(db):
+    script = """CREATE TABLE notes (text DEFAULT 'a; b'); -- one; two
+        CREATE TRIGGER again AFTER INSERT ON notes BEGIN UPDATE notes SET text = text || ';'; END;
+        INSERT INTO notes DEFAULT VALUES"""
+    with pytest.raises(RuntimeError), db.atomic():
+        db.sql.executescript(script)
+        assert list(db.rows("SELECT text FROM notes")) == [{"text": "a; b;"}]
+        raise RuntimeError
+    assert "notes" not in db.sql.table_names()
