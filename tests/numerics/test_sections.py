@@ -26,3 +26,8 @@ def test_filtering_in_pieces_is_scipys_filtering_whole(monkeypatch, change):
     for piece in pieces:
         sections.filter_rows(BAND_PASS, piece, states)
     assert np.array_equal(np.hstack(pieces), signal.sosfilt(BAND_PASS, rows))
+
+
+def test_too_few_states_are_refused():
+    with pytest.raises(ValueError, match="states of shape"):
+        sections.filter_rows(BAND_PASS, np.zeros((4, 10)), np.zeros((3, 3, 2)))

@@ -92,6 +92,7 @@ class NetworkTrigger:
         stations, indices = np.nonzero(strength[:, _PEAK_RADIUS : -_PEAK_RADIUS - 1] >= _FOLLOWING_STRENGTH)
         around = strength[stations[:, None], indices[:, None] + np.arange(2 * _PEAK_RADIUS + 1)]
         is_peak = around[:, _PEAK_RADIUS] == around.max(axis=1)
+        peaks = np.column_stack([stations, indices + _PEAK_RADIUS])[is_peak]
         return [
             Trigger(
                 time=(first_bin + index) / BINS_PER_S,
@@ -99,9 +100,7 @@ class NetworkTrigger:
                 strength=strength.item(station, index),
                 verticality=_log_ratio(vertical.item(station, index), horizontal.item(station, index)),
             )
-            for station, index in zip(
-                stations[is_peak].tolist(), (indices[is_peak] + _PEAK_RADIUS).tolist(), strict=True
-            )
+            for station, index in peaks.tolist()
         ]
 
 
@@ -109,8 +108,8 @@ class _Components:
     """The verticals of all stations, or their horizontals."""
 
     def __init__(self, sensors: Sequence[Sensor], is_vertical: bool) -> None:
-        row = itertools.count()
-        numbered = [[(next(row), channel) for channel in sensor.channels] for sensor in sensors]
+        counter = itertools.count()
+        numbered = [[(next(counter), channel) for channel in sensor.channels] for sensor in sensors]
         chosen = [[row for row, channel in pairs if channel.is_vertical == is_vertical] for pairs in numbered]
         # By component and station, with -1 where a station has fewer.
         self._rows = np.array(list(itertools.zip_longest(*chosen, fillvalue=-1)), dtype=int).reshape(-1, len(sensors))

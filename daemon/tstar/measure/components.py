@@ -128,7 +128,7 @@ def _sound_pieces(segment: Segment) -> list[Segment]:
     rate_hz = segment.sample_rate_hz
     repeats = samples[1:] == samples[:-1]
     longest_run = max(_FILLED_GAP_S * rate_hz, _FILLED_GAP_MIN_SAMPLES)
-    has_long_run = b"\1" * math.ceil(longest_run) in repeats.tobytes()
+    has_long_run = b"\1" * math.ceil(longest_run) in repeats.tobytes()  # far quicker than listing the runs
     if not has_long_run and len(repeats) >= longest_run and segment.is_finite:
         return [Segment(segment.channel, segment.start_time, rate_hz, samples)]
     sound, runs = np.isfinite(samples), _runs(repeats)

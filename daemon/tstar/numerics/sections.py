@@ -45,4 +45,7 @@ def filter_rows(sections: Floats, rows: Floats, states: Floats | None = None) ->
 
     All arrays are contiguous float64.
     """
-    _kernel(sections, rows, np.zeros((len(rows), len(sections), 2)) if states is None else states)
+    shape = len(rows), len(sections), 2
+    if sections.shape[1] != 6 or (states is not None and states.shape != shape):  # the loop checks no bounds
+        raise ValueError(f"sections of shape {sections.shape} need 6 columns, and states of shape {shape}")
+    _kernel(sections, rows, np.zeros(shape) if states is None else states)

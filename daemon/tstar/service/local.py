@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from tstar.measure.components import remembering_components
+from tstar.measure.components import live_components, remembering_components
 from tstar.records.activity import Description
 from tstar.records.calibration import Calibration
 from tstar.records.events import Event
@@ -36,7 +36,7 @@ class LocalTask:
         return self.job.seed_time
 
     def compute(self) -> "LocalResult":
-        prepare = remembering_components()
+        prepare = remembering_components() if self.job.event.kind == "local" else live_components
         measured = self.job.run(self.context.model, self.context.settings.measurement, self.calibration, prepare)
         description = describe_event(self.job, measured, self.context, prepare)
         return LocalResult(self, strip_source(measured, description), description)
