@@ -1,4 +1,8 @@
+import pickle
+from dataclasses import replace
+
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -54,3 +58,31 @@ def test_the_size_is_bounded():
         buffer.add(record(100 * number, 100 * number + 100))
     (segment,) = buffer.read(ALL)
     assert segment.samples.tolist() == list(range(49_000, 50_000))
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 900), st.integers(1, 200), st.sampled_from([0, 0.002, -0.004])), max_size=20),
+    st.sampled_from([(0, 1), (2**31 - 2000, 1), (-(2**31), 60), (-(2**31), 3_900_000)]),
+    st.floats(0, 10),
+)
+def test_packing_changes_nothing_that_is_read(pieces, scale, packed_s):
+    plain, packing, (offset, factor) = ChannelBuffer(100), ChannelBuffer(100), scale
+    for first, length, jitter_s in pieces:
+        piece = record(first, first + length, jitter_s)
+        for buffer in (plain, packing):
+            buffer.add(replace(piece, samples=(offset + factor * piece.samples).astype(np.int32)))
+        packing.pack(Window(START - 1, START + packed_s))
+    assert packing.fits == plain.fits
+    for window in (ALL, Window(START + 2.345, START + 7)):
+        for expected, found in zip(plain.read(window), packing.read(window), strict=True):
+            assert (found.samples.dtype, found.samples.tolist()) == (np.int32, expected.samples.tolist())
+            assert found.start_time == pytest.approx(expected.start_time, rel=0, abs=2e-6)
+
+
+def test_packed_noise_takes_half_the_memory():
+    buffer = ChannelBuffer(1000)
+    for first in range(0, 60_000, 400):
+        buffer.add(replace(record(first, first + 400), samples=np.arange(400, dtype=np.int32) + 5_000_000))
+    before = len(pickle.dumps(buffer))
+    buffer.pack(ALL)
+    assert len(pickle.dumps(buffer)) < before / 2

@@ -1,17 +1,19 @@
 """The recent samples of every channel."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
 
+from tstar.ingest.packed import Held, duration_s, packed, unpacked
 from tstar.records.channels import ChannelId, Sensor
 from tstar.records.waveforms import Recording, Segment, Window
 
 _RATE_TOLERANCE = 1e-4
+_ROUNDING_S = 6e-7  # of times near 2e9 s
 
 
 class ChannelBuffer:
@@ -22,7 +24,7 @@ class ChannelBuffer:
         self.held_s = 0.0
         self.end_time = -math.inf
         self.fits = dict.fromkeys(("next", "gap", "late", "repeated"), 0)
-        self._records: list[Segment] = []
+        self._records: list[Held] = []
         self._starts: list[float] = []
         self._run_start_time, self._run_rate_hz, self._run_samples = 0.0, 0.0, 0
 
@@ -38,7 +40,7 @@ class ChannelBuffer:
             fit = "gap" if 0.5 < step < math.inf else "next"
             self._append(record)
         self.fits[fit] += 1
-        while self.held_s > self.capacity_s and self.held_s - _duration_s(self._records[0]) >= self.capacity_s:
+        while self.held_s > self.capacity_s and self.held_s - duration_s(self._records[0]) >= self.capacity_s:
             self._drop_oldest()
         return fit
 
@@ -48,12 +50,16 @@ class ChannelBuffer:
 
     def read(self, window: Window) -> list[Segment]:
         records = self._overlapping(window)
-        if records and records[0].start_time >= self._run_start_time:
-            runs = [records]
-        else:
-            stops = [stop for stop, (last, record) in enumerate(pairwise(records), 1) if not _joins(last, record)]
-            runs = [records[first:stop] for first, stop in pairwise([0, *stops, len(records)]) if records]
+        is_newest_run = records and records[0].start_time >= self._run_start_time
+        runs = [records] if is_newest_run else _split(records, _joins)
         return [segment for run in runs if (segment := _joined(run, window))]
+
+    def pack(self, window: Window) -> None:
+        """Hold the records that start in `window` in less memory. Reading gives the same, a little more slowly."""
+        chosen = slice(*(bisect_left(self._starts, time) for time in window))
+        runs = _split([unpacked(held) for held in self._records[chosen]], _joins_exactly)
+        self._records[chosen] = blocks = [packed(_whole(run)) for run in runs]
+        self._starts[chosen] = [block.start_time for block in blocks]
 
     def first_sample_time(self, after_time: float) -> float:
         index = bisect_right(self._starts, after_time)
@@ -63,7 +69,7 @@ class ChannelBuffer:
 
     def _overlapping(self, window: Window) -> list[Segment]:
         first = max(bisect_right(self._starts, window.start_time) - 1, 0)
-        return self._records[first : bisect_right(self._starts, window.end_time)]
+        return [unpacked(held) for held in self._records[first : bisect_right(self._starts, window.end_time)]]
 
     def _new_parts(self, record: Segment) -> Iterator[Segment]:
         half_sample_s = 0.5 / record.sample_rate_hz
@@ -82,7 +88,7 @@ class ChannelBuffer:
         else:
             self._records.insert(position, record)
             self._starts.insert(position, record.start_time)
-            self.held_s += _duration_s(record)
+            self.held_s += duration_s(record)
 
     def _append(self, record: Segment) -> None:
         """A run is timed by counting its samples, so that jitter and the cut into records change nothing."""
@@ -97,14 +103,10 @@ class ChannelBuffer:
         self.held_s += len(record.samples) / self._run_rate_hz
 
     def _drop_oldest(self) -> None:
-        self.held_s -= _duration_s(self._records.pop(0))
+        self.held_s -= duration_s(self._records.pop(0))
         del self._starts[0]
         if not self._records:
             self.end_time = -math.inf
-
-
-def _duration_s(segment: Segment) -> float:
-    return len(segment.samples) / segment.sample_rate_hz
 
 
 def _follows(end_time: float, rate_hz: float, record: Segment) -> bool:
@@ -114,6 +116,22 @@ def _follows(end_time: float, rate_hz: float, record: Segment) -> bool:
 
 def _joins(last: Segment, record: Segment) -> bool:
     return _follows(last.end_time, last.sample_rate_hz, record)
+
+
+def _joins_exactly(last: Segment, record: Segment) -> bool:
+    """Late records keep their jitter, which must not add up."""
+    is_alike = (last.sample_rate_hz, last.samples.dtype) == (record.sample_rate_hz, record.samples.dtype)
+    return is_alike and abs(record.start_time - last.end_time) < _ROUNDING_S
+
+
+def _split(records: list[Segment], joins: Callable[[Segment, Segment], bool]) -> list[list[Segment]]:
+    stops = [stop for stop, pair in enumerate(pairwise(records), 1) if not joins(*pair)]
+    return [records[first:stop] for first, stop in pairwise([0, *stops, len(records)])] if records else []
+
+
+def _whole(run: list[Segment]) -> Segment:
+    head = run[0]
+    return Segment(head.channel, head.start_time, head.sample_rate_hz, np.concatenate([part.samples for part in run]))
 
 
 def _joined(run: list[Segment], window: Window) -> Segment | None:
@@ -174,6 +192,10 @@ class WaveformBuffers:
     def recording(self, sensor: Sensor, window: Window) -> Recording:
         segments = {channel.id: self.read(channel.id, window) for channel in sensor.channels}
         return Recording(sensor, {channel: found for channel, found in segments.items() if found})
+
+    def pack(self, window: Window) -> None:
+        for buffer in self._buffers.values():
+            buffer.pack(window)
 
     def forget_before(self, time: float) -> None:
         for buffer in self._buffers.values():

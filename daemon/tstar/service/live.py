@@ -28,6 +28,8 @@ logger = logging.getLogger(__name__)
 _SMALLEST_STEP_S = 0.25
 _AHEAD_OF_CLOCK_S = 240.0  # a long record, and a batch
 _BACKLOG_STEP_S = 90.0
+_UNPACKED_S = 90.0  # older samples are seldom read
+_PACKING_STEP_S = 30.0
 _LEAST_PATIENCE_S = 1.0
 
 LeftBehind = Mapping[ChannelId, float | None]
@@ -56,6 +58,7 @@ class LiveFeed:
         self._left_behind_before = left_behind or {}
         self.pipeline = Pipeline(context, self._buffers, recorder, resume_times)
         self._first_time = math.inf
+        self._packed_until = -math.inf
 
     def close(self) -> None:
         self._spool.close()
@@ -123,6 +126,7 @@ class LiveFeed:
         time = min(time, self._spool.first_time, self._backfill.complete_until)
         if time >= self.pipeline.time + _SMALLEST_STEP_S and time > -math.inf:
             self.pipeline.advance(time)
+            self._pack_before(time - _UNPACKED_S)
         if self.reread_time is not None:
             self._recorder.settle({stage.name: self._settled_time(stage) for stage in self.pipeline.stages})
 
@@ -162,6 +166,11 @@ class LiveFeed:
             else:
                 early.append(record)
         self._spool.put(early)
+
+    def _pack_before(self, time: float) -> None:
+        if time >= self._packed_until + _PACKING_STEP_S:
+            self._buffers.pack(Window(self._packed_until, time))
+            self._packed_until = time
 
     def _review_recovery(self, now_s: float) -> None:
         if self._spool.is_full:
