@@ -10,13 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.sources import WaveformSource
 from tstar.records.calibration import Calibration
 from tstar.records.events import Event
 from tstar.records.waveforms import Window
+from tstar.service.archive.heap import refresh_heap
 from tstar.service.archive.pieces import Computed, Shared, compute_all
 from tstar.service.local import LocalTask
 from tstar.service.pipeline import Pipeline
@@ -28,8 +27,6 @@ LEAD_S = 7 * STEP_S
 REACH_S = 6 * 3600.0
 """No chunk runs further past its end. Surface waves have passed by then."""
 ALL_TIME = Window(-math.inf, math.inf)
-
-_LARGE_BLOCK_BYTES = 30_000_000
 
 
 class Chunk(NamedTuple):
@@ -118,7 +115,7 @@ class ReplayPiece:
     archive_end_time: float
 
     def steps(self, shared: Shared) -> Iterator[Step]:
-        _keep_freed_memory()
+        refresh_heap()
         buffers = WaveformBuffers(shared.context.settings.ingest.buffer_s + STEP_S)
         collector = _Collector(shared.calibration)
         pipeline = Pipeline(shared.context, buffers, collector, {}, self.catalog)
@@ -158,11 +155,6 @@ class ReplayPiece:
             read_time = max(reread_time, self.chunk.read_time) // STEP_S * STEP_S
             return Handover(Chunk(read_time, time, planned.end_time), settled_times)
         return None
-
-
-def _keep_freed_memory() -> None:
-    """Once it has freed a block this large, glibc stops returning each step's arrays to the system, page by page."""
-    np.empty(_LARGE_BLOCK_BYTES, np.uint8)
 
 
 def _settled_times(pipeline: Pipeline) -> dict[str, float]:
