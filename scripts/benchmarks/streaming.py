@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 from _networks import START, playback, wide_context, wide_noise
 from obspy import UTCDateTime
 from obspy.clients.seedlink.slclient import SLClient
@@ -117,14 +118,24 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, default=100)
     parser.add_argument("--seconds", type=int, default=620)
+    parser.add_argument("--rounds", type=int, default=5, help="of all four paths; the figures are medians")
     arguments = parser.parse_args()
     with TemporaryDirectory() as name:
-        size = arguments.stations, arguments.seconds, Path(name)
-        plain, alone = obspy_way(min(arguments.stations, 20), 120, None), decoding(*size)
-        print(f"ObsPy way: {plain:,.0f} channels a core; decoding alone: {alone:,.0f}")
-        for label, way in (("socket to trigger", to_trigger), ("whole pipeline", whole_pipeline)):
-            channels = way(*size)
-            print(f"{label}: {channels:,.0f}, {channels / plain:.1f} times ObsPy, {channels / alone:.2f} of decoding")
+        rounds = [
+            (
+                obspy_way(min(arguments.stations, 20), 240, None),
+                to_trigger(*size),
+                whole_pipeline(*size),
+                decoding(*size),
+            )
+            for size in ((arguments.stations, arguments.seconds, Path(name, str(n))) for n in range(arguments.rounds))
+        ]
+    plain, triggering, whole, alone = np.transpose(rounds)
+    print(f"ObsPy way: {np.median(plain):,.0f} channels a core; decoding alone: {np.median(alone):,.0f}")
+    for label, channels in (("socket to trigger", triggering), ("whole pipeline", whole)):
+        low, middle, high = np.percentile(channels / plain, [0, 50, 100])
+        against = f"{middle:.1f} times ObsPy ({low:.1f} to {high:.1f}), {np.median(channels / alone):.2f} of decoding"
+        print(f"{label}: {np.median(channels):,.0f}, {against}")
 
 
 if __name__ == "__main__":

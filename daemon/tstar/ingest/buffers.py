@@ -50,9 +50,9 @@ class ChannelBuffer:
 
     def read(self, window: Window) -> list[Segment]:
         records = self._overlapping(window)
-        is_newest_run = records and records[0].start_time >= self._run_start_time
-        runs = [records] if is_newest_run else _split(records, _joins)
-        return [segment for run in runs if (segment := _joined(run, window))]
+        if records and records[0].start_time >= self._run_start_time:  # the newest run has no gaps
+            return [segment] if (segment := _joined(records, window)) else []
+        return [segment for run in _split(records, _joins) if (segment := _joined(run, window))]
 
     def pack(self, window: Window) -> None:
         """Hold the records that start in `window` in less memory. Reading gives the same, a little more slowly."""
@@ -69,7 +69,7 @@ class ChannelBuffer:
 
     def _overlapping(self, window: Window) -> list[Segment]:
         first = max(bisect_right(self._starts, window.start_time) - 1, 0)
-        return [unpacked(held) for held in self._records[first : bisect_right(self._starts, window.end_time)]]
+        return list(map(unpacked, self._records[first : bisect_right(self._starts, window.end_time)]))
 
     def _new_parts(self, record: Segment) -> Iterator[Segment]:
         half_sample_s = 0.5 / record.sample_rate_hz
