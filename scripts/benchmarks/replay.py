@@ -84,5 +84,5 @@ if __name__ == "__main__":
     parser.add_argument("--stations-hours", type=float, default=6, help="the span for 10 and 100 stations")
     parser.add_argument("--workers-hours", type=float, default=48, help="the span for one and two workers")
     default_cache = Path(__file__).resolve().parents[2] / ".bench_cache"
-    parser.add_argument("--cache", type=Path, default=default_cache, help="keeps the archives, about 6 GB")
+    parser.add_argument("--cache", type=Path, default=default_cache, help="keeps the archives, about 4 GB")
     main(parser.parse_args())
