@@ -12,12 +12,11 @@ from tstar.activity.shape import Path
 from tstar.measure import reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
 from tstar.measure.components import Prepare, live_components
-from tstar.measure.windows import free_stretches
 from tstar.network.velocity import VelocityModel
 from tstar.records.activity import Classification, Description, SignalClass, Snippets
 from tstar.records.estimates import Estimate
 from tstar.records.measurements import MeasuredEvent, StationMeasurement
-from tstar.records.waveforms import Recording, Window
+from tstar.records.waveforms import Recording, Window, free_stretches
 from tstar.settings.activity import ActivitySettings
 
 logger = logging.getLogger(__name__)

@@ -9,6 +9,7 @@ from tstar.measure.brune import source_radius_m
 from tstar.measure.grid import FREQUENCIES_HZ, bins_within
 from tstar.measure.instrument import Band
 from tstar.measure.spectra import Power
+from tstar.numerics.averages import neighbour_means
 from tstar.records.arrays import Floats, Mask
 
 _BAND = Band(0.7, 20.0)
@@ -97,6 +98,4 @@ def _lowest_corner_hz(m0_nm: float, vs_m_s: float) -> float:
 
 def _smoothed(power: Floats, frequencies_hz: Floats) -> Floats:
     """Averaged as velocity, which is flatter."""
-    velocity = power * frequencies_hz**2
-    padded = np.concatenate([velocity[:1], velocity, velocity[-1:]])
-    return (padded[:-2] + velocity + padded[2:]) / (3 * frequencies_hz**2)
+    return neighbour_means(power * frequencies_hz**2) / frequencies_hz**2

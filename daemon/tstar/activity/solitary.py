@@ -16,12 +16,11 @@ from tstar.measure.instrument import Band
 from tstar.measure.propagation import s_plateau_per_moment
 from tstar.measure.source import derive, source_laws
 from tstar.measure.spectra import MIN_USABLE_BINS, spectrum_of
-from tstar.measure.windows import free_stretches
 from tstar.network.velocity import VelocityModel
 from tstar.records.activity import Classification, SignalClass
 from tstar.records.estimates import Estimate
 from tstar.records.events import Origin
-from tstar.records.waveforms import Recording, Window
+from tstar.records.waveforms import Recording, Window, free_stretches
 from tstar.settings.activity import ActivitySettings
 from tstar.settings.measurement import MeasurementSettings
 

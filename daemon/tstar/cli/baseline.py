@@ -1,7 +1,7 @@
 """`tstar baseline`: look at the attenuation monitor's baselines, pin them or reset them."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -12,9 +12,6 @@ from tstar.cli.reports import ReportFormat
 from tstar.errors import InputError
 from tstar.records.attenuation import BaselineStatus
 from tstar.records.times import iso_time
-
-if TYPE_CHECKING:
-    pass
 
 baseline = typer.Typer(
     name="baseline",

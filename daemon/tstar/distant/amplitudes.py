@@ -99,8 +99,8 @@ def radiation_time_s(counts: Segment, window: Window) -> float | None:
         return None
     energy = band_passed(counts.samples.astype(float), _DURATION_BAND_HZ, rate_hz, order=4) ** 2
     smooth = Segment(counts.channel, counts.start_time, rate_hz, ndimage.uniform_filter1d(energy, round(8 * rate_hz)))
-    noise = smooth.cut(Window(window.start_time - 60, window.start_time - 2 * CLEARANCE_S)).samples
-    envelope = smooth.cut(window).samples
+    noise = smooth.within(Window(window.start_time - 60, window.start_time - 2 * CLEARANCE_S))
+    envelope = smooth.within(window)
     limit = _DURATION_END_SHARE**2 * envelope.max(initial=0)
     if not len(noise) or limit <= 2 * np.median(noise):
         return None

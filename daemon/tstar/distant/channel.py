@@ -71,9 +71,7 @@ class ChannelView:
         record = self.p if wave == "p" and self.p else self.long_period
         parts = [replace(part, samples=part.samples.astype(float)) for part in record.segments]
         return any(
-            is_clipped(part, window) or has_level_crests(part, window)
-            for part in parts
-            if len(part.cut(window).samples) > 1
+            is_clipped(part, window) or has_level_crests(part, window) for part in parts if len(part.within(window)) > 1
         )
 
     @property
@@ -173,7 +171,7 @@ class ChannelView:
         if counts is None:
             return Estimate.absent(reasons.GAP)
         velocity = filtered(counts, self.channel.response, band(1 / 60, 1 / 3))
-        peak = float(np.abs(velocity.cut(window).samples).max())
+        peak = float(np.abs(velocity.within(window)).max())
         if "s" in self.clipped:
             return Estimate.at_least(peak, reasons.CLIPPED)
         background = np.sqrt(mean_square(velocity, Window(window.start_time - 60, window.start_time)))

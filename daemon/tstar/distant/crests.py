@@ -16,7 +16,7 @@ _LEAST_PEAK_OVER_QUIET = 20
 def has_level_crests(counts: Segment, window: Window) -> bool:
     """Whether several of the highest crests and troughs are far flatter than a sine of their length."""
     whole = counts.samples - np.median(counts.samples)
-    swing = counts.cut(window).samples - np.median(counts.samples)
+    swing = counts.within(window) - np.median(counts.samples)
     peak = np.abs(swing).max()
     if peak <= _LEAST_PEAK_OVER_QUIET * np.quantile(np.abs(whole), 0.1):
         return False

@@ -36,7 +36,7 @@ def log_p_spectrum(counts: Segment, response: Response, p_time: float) -> Floats
 
 
 def _power(trace: Segment, start_time: float) -> Floats:
-    samples = trace.cut(Window(start_time, start_time + LENGTH_S)).samples
+    samples = trace.within(Window(start_time, start_time + LENGTH_S))
     length = 4 * len(samples)
     power = (np.abs(fft.rfft(_tapers(len(samples)) * samples, length)) ** 2).mean(axis=0) / trace.sample_rate_hz
     return np.interp(_FREQUENCIES_HZ, fft.rfftfreq(length, 1 / trace.sample_rate_hz), power, right=0)

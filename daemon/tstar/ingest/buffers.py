@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from tstar.ingest.packed import Held, duration_s, packed, unpacked
+from tstar.ingest.segments import join_run
 from tstar.records.channels import ChannelId, Sensor
 from tstar.records.waveforms import Recording, Segment, Window
 
@@ -58,7 +59,7 @@ class ChannelBuffer:
         """Hold the records that start in `window` in less memory. Reading gives the same, a little more slowly."""
         chosen = slice(*(bisect_left(self._starts, time) for time in window))
         runs = _split([unpacked(held) for held in self._records[chosen]], _joins_exactly)
-        self._records[chosen] = blocks = [packed(_whole(run)) for run in runs]
+        self._records[chosen] = blocks = [packed(join_run(run)) for run in runs]
         self._starts[chosen] = [block.start_time for block in blocks]
 
     def first_sample_time(self, after_time: float) -> float:
@@ -127,11 +128,6 @@ def _joins_exactly(last: Segment, record: Segment) -> bool:
 def _split(records: list[Segment], joins: Callable[[Segment, Segment], bool]) -> list[list[Segment]]:
     stops = [stop for stop, pair in enumerate(pairwise(records), 1) if not joins(*pair)]
     return [records[first:stop] for first, stop in pairwise([0, *stops, len(records)])] if records else []
-
-
-def _whole(run: list[Segment]) -> Segment:
-    head = run[0]
-    return Segment(head.channel, head.start_time, head.sample_rate_hz, np.concatenate([part.samples for part in run]))
 
 
 def _joined(run: list[Segment], window: Window) -> Segment | None:

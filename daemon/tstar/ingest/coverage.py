@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from tstar.ingest.segments import merge_windows
 from tstar.records.channels import ChannelId
-from tstar.records.waveforms import Segment, Window
+from tstar.records.waveforms import Segment, Window, free_stretches
 
 
 class Coverage:
@@ -25,6 +25,4 @@ class Coverage:
         """In time order. What lies before the window is forgotten."""
         spans = merge_windows((span for span in self._spans[channel] if span.end_time > window.start_time), 0)
         self._spans[channel] = spans
-        starts = [window.start_time, *(span.end_time for span in spans)]
-        ends = [*(min(span.start_time, window.end_time) for span in spans), window.end_time]
-        return [gap for gap in map(Window, starts, ends) if gap.duration_s > 0]
+        return free_stretches(window, spans)

@@ -25,7 +25,7 @@ def merge_segments(segments: Iterable[Segment]) -> list[Segment]:
         else:
             runs.append([segment])
             end_time = segment.end_time
-    return [_join(run) for run in runs]
+    return [join_run(run) for run in runs]
 
 
 def merge_windows(windows: Iterable[Window], max_gap_s: float) -> list[Window]:
@@ -44,7 +44,8 @@ def _continues(first: Segment, end_time: float, segment: Segment) -> bool:
     return same_rate and abs(segment.start_time - end_time) * first.sample_rate_hz <= 0.5
 
 
-def _join(run: list[Segment]) -> Segment:
+def join_run(run: list[Segment]) -> Segment:
+    """Segments that follow each other without a gap, as one."""
     first = run[0]
     if len(run) == 1:
         return first

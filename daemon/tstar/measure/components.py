@@ -12,9 +12,8 @@ import numpy as np
 from tstar.measure import reasons
 from tstar.measure.clipping import is_clipped, is_distorted
 from tstar.measure.instrument import Band, GroundMotion, Stretch, ends_at_rate, ground_motions, instrument_band
-from tstar.measure.windows import free_stretches
 from tstar.records.channels import Channel, ChannelId, Response
-from tstar.records.waveforms import Recording, Segment, Window
+from tstar.records.waveforms import Recording, Segment, Window, free_stretches
 
 logger = logging.getLogger(__name__)
 

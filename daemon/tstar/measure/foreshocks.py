@@ -22,6 +22,6 @@ def is_negligible(other: Arrivals, own: Arrivals, recording: Recording) -> bool:
 
 def _roughness(recording: Recording, window: Window) -> float:
     """The rms step from sample to sample, which ignores offset and microseism. NaN without enough samples."""
-    parts = [segment.cut(window).samples for segments in recording.segments.values() for segment in segments]
+    parts = [segment.within(window) for segments in recording.segments.values() for segment in segments]
     steps = [np.diff(part.astype(float)) for part in parts if len(part) >= _LEAST_SAMPLES]
     return float(np.sqrt(np.mean(np.concatenate(steps) ** 2))) if steps else np.nan

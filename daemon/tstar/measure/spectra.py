@@ -12,6 +12,7 @@ from scipy import fft
 from tstar.measure.grid import BINS_PER_OCTAVE, FREQUENCIES_HZ, WIDTHS_HZ, bin_averager, bins_within
 from tstar.measure.instrument import Band, cosine_taper, velocity_gain
 from tstar.measure.windows import ONSET_RAMP_S
+from tstar.numerics.averages import neighbour_means
 from tstar.records.arrays import Floats, Integers, Mask
 from tstar.records.measurements import Spectrum
 from tstar.records.waveforms import Segment, Window
@@ -117,10 +118,10 @@ def spectrum_of(
     lines = signal.components * (1 + WIDTHS_HZ[bins] * signal.duration_s)
     variance = (1 + 2 * np.minimum(noise_share, 1)) / lines
     # Judging each bin alone would keep those that happen to be high, and so lift the ends of the band.
-    clear = _smoothed(noise_share) <= settings.min_snr**-2
+    clear = neighbour_means(noise_share) <= settings.min_snr**-2
     if p_coda is not None:
         p_coda_share = p_coda[bins] / signal_power
-        clear &= _smoothed(p_coda_share) <= _MAX_P_CODA_SHARE
+        clear &= neighbour_means(p_coda_share) <= _MAX_P_CODA_SHARE
         variance += (_P_CODA_ERROR * np.minimum(p_coda_share, 1)) ** 2
         noise_share += p_coda_share
         noise_power += _P_CODA_SHARE_REMOVED * p_coda[bins]
@@ -164,12 +165,6 @@ def _binning(fft_length: int, rate_hz: float, band: Band) -> tuple[Integers, Flo
     is_taken[:, 0] = True  # so that no bin is empty
     bins, places = np.nonzero(is_taken)
     return places.copy(), weights[is_taken], np.searchsorted(bins, np.arange(len(FREQUENCIES_HZ)))
-
-
-def _smoothed(values: Floats) -> Floats:
-    """The mean of each bin and its two neighbours."""
-    padded = np.concatenate([values[:1], values, values[-1:]])
-    return (padded[:-2] + values + padded[2:]) / 3
 
 
 def _main_run(clear: Mask) -> Mask:

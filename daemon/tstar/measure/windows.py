@@ -9,7 +9,7 @@ from tstar.measure.arrivals import Arrivals, arrivals_at
 from tstar.network.velocity import VelocityModel
 from tstar.records.channels import Sensor
 from tstar.records.events import Event
-from tstar.records.waveforms import Window
+from tstar.records.waveforms import Window, free_stretches
 from tstar.settings.measurement import MeasurementSettings
 
 ONSET_RAMP_S = 0.2
@@ -102,18 +102,6 @@ def p_coda_window(arrivals: Arrivals, s_window: Window) -> Window | None:
 
 def is_free(window: Window, obstacles: Iterable[Window]) -> bool:
     return free_stretches(window, obstacles) == [window]
-
-
-def free_stretches(window: Window, obstacles: Iterable[Window]) -> list[Window]:
-    """The parts of `window` that no obstacle touches, in time order."""
-    stretches, start = [], window.start_time
-    for obstacle in sorted(obstacles):
-        if min(obstacle.start_time, window.end_time) > start:
-            stretches.append(Window(start, min(obstacle.start_time, window.end_time)))
-        start = max(start, obstacle.end_time)
-    if start < window.end_time:
-        stretches.append(Window(start, window.end_time))
-    return stretches
 
 
 def _doubt_s(travel_time_s: float, picked: bool) -> float:

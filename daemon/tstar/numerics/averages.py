@@ -1,4 +1,4 @@
-"""Means and quantiles of short, non-empty series. They give numpy's values in a fraction of its time."""
+"""Means and quantiles of short, non-empty series. Those that numpy has too give its values, in less time."""
 
 import math
 
@@ -16,6 +16,12 @@ def median(values: Floats) -> float:
     if math.isnan(ordered[-1]):
         return math.nan
     return (float(ordered[(len(ordered) - 1) // 2]) + float(ordered[len(ordered) // 2])) / 2
+
+
+def neighbour_means(values: Floats) -> Floats:
+    """The mean of each value and its two neighbours, with the ends repeated."""
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    return (padded[:-2] + values + padded[2:]) / 3
 
 
 def quantile(values: Floats, share: float) -> float:

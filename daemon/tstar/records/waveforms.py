@@ -1,7 +1,7 @@
 """Samples, and spans of time."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,6 +24,18 @@ class Window(NamedTuple):
     @property
     def duration_s(self) -> float:
         return self.end_time - self.start_time
+
+
+def free_stretches(window: Window, obstacles: Iterable[Window]) -> list[Window]:
+    """The parts of `window` that no obstacle touches, in time order."""
+    stretches, start = [], window.start_time
+    for obstacle in sorted(obstacles):
+        if min(obstacle.start_time, window.end_time) > start:
+            stretches.append(Window(start, min(obstacle.start_time, window.end_time)))
+        start = max(start, obstacle.end_time)
+    if start < window.end_time:
+        stretches.append(Window(start, window.end_time))
+    return stretches
 
 
 @dataclass(frozen=True, slots=True, eq=False)

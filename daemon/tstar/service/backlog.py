@@ -145,7 +145,7 @@ def rough_size(job: Job, model: VelocityModel) -> float:
     for recording, arrivals in zip(job.recordings, arrivals_at(job.event, sensors, model), strict=True):
         direct = Window(arrivals.p_time, arrivals.s_time + _AFTER_S_S)
         for channel in recording.sensor.channels:
-            parts = (part.cut(direct).samples.astype(float) for part in recording.segments.get(channel.id, ()))
+            parts = (part.within(direct).astype(float) for part in recording.segments.get(channel.id, ()))
             counts = max((float(np.ptp(part)) for part in parts if len(part)), default=0.0)
             if counts and (response := channel.response):
                 swings.append(counts / response.sensitivity * _TO_VELOCITY[response.motion] * arrivals.distance_km)

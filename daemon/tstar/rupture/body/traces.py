@@ -45,10 +45,10 @@ def sound_counts(recording: Recording, channel: Channel, needed: Window, wanted:
         raise Unusable(reasons.GAP)
     cut = whole.cut(wanted)
     counts = Segment(cut.channel, cut.start_time, cut.sample_rate_hz, np.asarray(cut.samples, dtype=float))
-    inside = counts.cut(needed).samples
+    inside = counts.within(needed)
     if len(inside) < _MIN_SAMPLES:
         raise Unusable(reasons.TOO_SHORT)
-    if not np.isfinite(counts.samples).all():
+    if not counts.is_finite:
         raise Unusable(reasons.GAP)
     if np.ptp(inside) == 0:
         raise Unusable(reasons.NO_SIGNAL)
@@ -56,7 +56,7 @@ def sound_counts(recording: Recording, channel: Channel, needed: Window, wanted:
 
 
 def refuse_clipped(counts: Segment, window: Window) -> None:
-    if len(counts.cut(window).samples) and is_clipped(counts, window):
+    if len(counts.within(window)) and is_clipped(counts, window):
         raise Unusable(reasons.CLIPPED)
 
 
