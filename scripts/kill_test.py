@@ -17,8 +17,8 @@ from multiprocessing.sharedctypes import Synchronized
 from pathlib import Path
 
 from tstar.records.waveforms import Segment, Window
-from tstar.service.context import Context
-from tstar.service.daemon import Daemon
+from tstar.service.live.daemon import Daemon
+from tstar.service.pipeline.context import Context
 from tstar.settings.addresses import Address
 from tstar.settings.root import Settings
 from tstar.simulate.playback import OrderedSource, PlaybackServer
@@ -35,7 +35,7 @@ LIMIT_S = 900.0
 
 # Forking from a process that has the imports spares most of each start.
 processes = multiprocessing.get_context("forkserver")
-processes.set_forkserver_preload(["tstar.service.daemon", "obspy", "obspy.signal", "scipy.signal", "uvicorn"])
+processes.set_forkserver_preload(["tstar.service.live.daemon", "obspy", "obspy.signal", "scipy.signal", "uvicorn"])
 
 
 def serve(settings: Settings, reached: "Synchronized[float]") -> None:

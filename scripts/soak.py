@@ -30,7 +30,7 @@ START = 1_704_067_200
 DAY_S, LEG_S, HOUR_S, BLOCK_S, PIECE_S = 86400, 21600, 3600, 1800, 60
 BLOCKS = 6
 PATIENCE = "[ingest]\nmax_wait_s = 3\n"  # or at this speed the late station would pass for part of the backlog
-MOST_GROWTH = 0.1
+MAX_GROWTH = 0.1
 
 
 class Telemetry:
@@ -143,7 +143,7 @@ def main(days: int = 30) -> int:
                 daemon.terminate()
     growth = max(levels) / levels[0] - 1
     print(f"At its highest, memory at the end of a day lay {growth:.1%} above that after day one")
-    return int(growth > MOST_GROWTH)
+    return int(growth > MAX_GROWTH)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ from typing import Any
 from tstar.errors import InputError, TstarError
 from tstar.network.catalog import read_catalog
 from tstar.records.waveforms import Recording, Segment, Window
-from tstar.service import offline
-from tstar.service.context import Context
+from tstar.service.archive import offline
+from tstar.service.pipeline.context import Context
 from tstar.settings.loading import load_settings
 from tstar.store.database import Database
 from tstar.store.exports.tables import TABLES

@@ -18,7 +18,7 @@ from tstar.records.rupture import Rupture  # noqa: E402
 from tstar.rupture.body.pulses import Pulse  # noqa: E402
 from tstar.rupture.body.source import fit_source  # noqa: E402
 from tstar.rupture.mechanisms import Mechanism  # noqa: E402
-from tstar.service.rupture.body import analyse_body_waves, analyse_envelopes  # noqa: E402
+from tstar.service.analyses.body_waves import analyse_body_waves, analyse_envelopes  # noqa: E402
 
 TRIALS = 100
 SCATTER = 0.18

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from tests.distant.scenes import START, VOLCANO, chunked, volcano_context, with_plane_wave
-from tests.service.distant.driving import Run, chunks_of, context_of, local_verdicts, measured
+from tests.service.pipeline.distant.driving import Run, chunks_of, context_of, local_verdicts, measured
 from tstar.distant.matching import apart_deg
 from tstar.distant.traces import band, filtered
 from tstar.distant.windows import p_times

@@ -14,9 +14,9 @@ from pathlib import Path
 
 from tstar.ingest.files import WaveformArchive
 from tstar.records.waveforms import Segment, Window
-from tstar.service.context import Context
-from tstar.service.daemon import Daemon
-from tstar.service.remeasure import reprocess
+from tstar.service.analyses.remeasure import reprocess
+from tstar.service.live.daemon import Daemon
+from tstar.service.pipeline.context import Context
 from tstar.settings.addresses import Address
 from tstar.settings.root import Settings
 from tstar.simulate.playback import OrderedSource, PlaybackServer

@@ -18,7 +18,7 @@ from tests.rupture.surface import field, spitak  # noqa: E402
 from tstar.records.rupture import MissingCoverage  # noqa: E402
 from tstar.rupture.mechanisms import kagan_angle_deg  # noqa: E402
 from tstar.rupture.surface.modes import WAVES  # noqa: E402
-from tstar.service.rupture.surface import analyse_surface_waves  # noqa: E402
+from tstar.service.analyses.surface_waves import analyse_surface_waves  # noqa: E402
 
 FIELD_DATA = Path(os.environ.get("TSTAR_FIELD_DATA", ROOT.parent / "shared" / "data"))
 SHOWN = ("mw", "depth_km", "duration_s", "length_km", "width_km", "centroid_speed_km_s", "centroid_azimuth_deg")

@@ -11,7 +11,7 @@ from tstar.network.geometry import displace
 from tstar.network.inventory import Inventory
 from tstar.network.metadata import from_obspy
 from tstar.records.waveforms import Segment, Window
-from tstar.service.context import Context
+from tstar.service.pipeline.context import Context
 from tstar.settings.addresses import Address
 from tstar.settings.root import Settings
 from tstar.simulate.playback import PlaybackServer
@@ -20,7 +20,7 @@ from tstar.simulate.volcano import Volcano, cone_stations
 START = 1_700_000_100.0
 VOLCANO = Volcano(0, cone_stations(1))
 _SPACING_KM = 2.0
-_MOST_SHIFT = 50_000
+_MAX_SHIFT = 50_000
 
 
 def wide_channels(stations):
@@ -42,9 +42,9 @@ def wide_context(stations, **settings):
 
 def wide_noise(stations, duration_s):
     """Each channel is another stretch of one record, which costs no memory."""
-    noise = VOLCANO.record([], Window(START, START + duration_s + _MOST_SHIFT / 100))[0].samples
+    noise = VOLCANO.record([], Window(START, START + duration_s + _MAX_SHIFT / 100))[0].samples
     channels = wide_channels(stations)
-    shifts = np.random.default_rng(0).integers(_MOST_SHIFT, size=len(channels))
+    shifts = np.random.default_rng(0).integers(_MAX_SHIFT, size=len(channels))
     return [
         Segment(channel.id, START, 100.0, noise[shift : shift + 100 * duration_s])
         for channel, shift in zip(channels, shifts, strict=True)

@@ -13,9 +13,9 @@ from _networks import START, playback, wide_context, wide_noise
 
 from tstar.network.metadata import from_obspy
 from tstar.records.waveforms import Window
-from tstar.service.context import Context
-from tstar.service.daemon import Daemon
-from tstar.service.jobs import needed_spans
+from tstar.service.live.daemon import Daemon
+from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.jobs import needed_spans
 from tstar.settings.root import Settings
 from tstar.simulate.volcano import Volcano, cone_stations
 

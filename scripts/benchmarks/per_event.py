@@ -17,7 +17,7 @@ from unittest.mock import patch
 import obspy
 
 from tstar import api
-from tstar.service import local
+from tstar.service.pipeline import local_task as local
 
 HERE = Path(__file__).resolve().parent
 WARM_UP_SET = "kj-microquakes"

@@ -18,8 +18,8 @@ import requests
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 from tests.web.long_record import play_to_the_end, repeat_into_the_past
-from tstar.service.daemon import Daemon
-from tstar.service.demo import CHANGED_STATION, Demo
+from tstar.service.live.daemon import Daemon
+from tstar.service.live.demo import CHANGED_STATION, Demo
 from tstar.settings.root import Settings
 from tstar.web.formats import link
 

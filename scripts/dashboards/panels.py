@@ -8,9 +8,9 @@ from grafana_foundation_sdk.models.geomap import TooltipMode
 PROMETHEUS = options.DataSourceRef("prometheus", "tstar-prometheus")
 JSON_ROUTES = options.DataSourceRef("yesoreyeram-infinity-datasource", "tstar-json")
 
-MOST_ROWS = 10_000
+MAX_ROWS = 10_000
 _TEXT_COLUMNS = {"id", "kind", "station", "severity", "state", "summary", "key"}
-_ROW_LIMIT_NOTE = f"By the data's time. Only the first {MOST_ROWS:,} rows of the range are read."
+_ROW_LIMIT_NOTE = f"By the data's time. Only the first {MAX_ROWS:,} rows of the range are read."
 
 
 class Rows:
@@ -20,7 +20,7 @@ class Rows:
         self._route, self._by_station, self._titles = route, by_station, titles
 
     def build(self) -> dict:
-        parameters = {"start": "${__from:date:iso}", "end": "${__to:date:iso}", "limit": str(MOST_ROWS)}
+        parameters = {"start": "${__from:date:iso}", "end": "${__to:date:iso}", "limit": str(MAX_ROWS)}
         parameters |= {"station": "${station}"} if self._by_station else {}
         columns = [{"selector": "time", "text": "time", "type": "timestamp"}] + [
             {"selector": name, "text": title, "type": "string" if name in _TEXT_COLUMNS else "number"}

@@ -11,8 +11,8 @@ from tstar.ingest.buffers import WaveformBuffers
 from tstar.network.inventory import Inventory
 from tstar.network.velocity import DEFAULT_MODEL
 from tstar.records.waveforms import Window
-from tstar.service.activity import AmplitudeStage
-from tstar.service.context import Context
+from tstar.service.pipeline.amplitude_stage import AmplitudeStage
+from tstar.service.pipeline.context import Context
 from tstar.settings.root import Settings
 
 START = 1_700_000_100.0  # on the five-minute grid

@@ -5,9 +5,11 @@ from functools import cache
 
 from tests.activity.continuous import START, context_of
 from tests.activity.scenes import field_event, field_events, synthetic_event
+from tstar.activity.classes import strip_source
 from tstar.network.inventory import Inventory
 from tstar.records.waveforms import Window
-from tstar.service.activity import family_evidence, follow_event, strip_source
+from tstar.service.pipeline.local_task import follow_event
+from tstar.service.pipeline.monitor_evidence import family_evidence
 from tstar.simulate.signals import repeating_quakes
 from tstar.simulate.volcano import SiteChange, Volcano, cone_stations
 from tstar.store.activity import earthquakes_by_family

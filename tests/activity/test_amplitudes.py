@@ -17,11 +17,11 @@ from tests.activity.continuous import (
 )
 from tests.activity.scenes import attenuated
 from tstar.records.waveforms import Window
-from tstar.service.activity import dsar_evidence
+from tstar.service.pipeline.monitor_evidence import dsar_evidence
 from tstar.simulate.volcano import ACCELEROMETER, BROADBAND, GEOPHONE, Volcano, cone_stations
 from tstar.store.amplitudes import AMPLITUDE_COLUMNS, iter_amplitudes
 from tstar.store.exports.tables import AMPLITUDES
-from tstar.web.activity_metrics import ActivityCollector
+from tstar.web.metrics.activity import ActivityCollector
 
 VOLCANO = Volcano(stations=cone_stations(1))
 (STATION,) = VOLCANO.stations

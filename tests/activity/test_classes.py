@@ -8,11 +8,12 @@ from tests.activity.continuous import START, volcano_context
 from tests.activity.scenes import described, field_events, synthetic_event, synthetic_recordings
 from tests.activity.stores import FOUR_STATIONS, follow
 from tests.store.examples import with_event
+from tstar.activity.classes import strip_source
 from tstar.measure.components import remembering_components
 from tstar.records.activity import SignalClass
 from tstar.records.waveforms import Window
-from tstar.service.activity import describe_event, strip_source
-from tstar.service.jobs import Job
+from tstar.service.pipeline.jobs import Job
+from tstar.service.pipeline.local_task import describe_event
 from tstar.simulate.signals import Resonance
 from tstar.simulate.volcano import SiteChange, kizimen_like
 from tstar.store.activity import class_rows, load_class

@@ -8,7 +8,7 @@ from tests.activity.stores import AFTER, BEFORE, FOUR_STATIONS, evidence_across_
 from tests.measure.field import events_of
 from tstar.activity.ratios import ratio_change
 from tstar.network.geometry import distance_azimuth
-from tstar.service.activity import family_evidence
+from tstar.service.pipeline.monitor_evidence import family_evidence
 from tstar.store.activity import class_rows, recent_templates
 from tstar.store.events import delete_events
 

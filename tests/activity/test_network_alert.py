@@ -8,8 +8,8 @@ from tests.activity.stores import AFTER, BEFORE, CHANGE_TIME, FOUR_STATIONS, evi
 from tstar.records.activity import Amplitudes
 from tstar.records.alerts import Alert
 from tstar.records.waveforms import Window
-from tstar.service.activity.findings import activity_findings
-from tstar.service.monitoring import monitor_event
+from tstar.service.pipeline.monitor import monitor_event
+from tstar.service.pipeline.monitor_evidence import activity_findings
 from tstar.settings.root import Settings
 from tstar.simulate.volcano import kizimen_like
 from tstar.store.alerts import iter_alerts, save_alert

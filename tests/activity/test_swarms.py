@@ -8,9 +8,9 @@ from tests.activity.scenes import ACTIVITY
 from tests.activity.stores import follow
 from tests.store.examples import measured_event
 from tstar.records.activity import Classification, Description, SignalClass
-from tstar.service.activity.swarms import review_swarm
+from tstar.service.pipeline.swarm_alerts import review_swarm
 from tstar.store.alerts import iter_alerts
-from tstar.web.activity_metrics import ActivityCollector
+from tstar.web.metrics.activity import ActivityCollector
 
 
 def told(db, seconds, signal_class=SignalClass.VOLCANO_TECTONIC):

@@ -1,5 +1,5 @@
+from tstar.alerts.faults import fault_changes, standing_faults
 from tstar.alerts.feeds import FeedWatch
-from tstar.alerts.troubles import standing_troubles, trouble_changes
 from tstar.records.status import DaemonStatus, LinkStatus, StationStatus
 from tstar.settings.alerts import AlertSettings
 
@@ -31,9 +31,9 @@ class Network:
                     self.ends[station] = min(self.ends[station] + speeds.get(station, speed) * STEP_S, self.now)
                     self.heard.add(station)
                     self.link_heard[server] = self.now
-            standing = standing_troubles(alert for alert in self.alerts.values() if alert.state == "active")
+            standing = standing_faults(alert for alert in self.alerts.values() if alert.state == "active")
             found = self.watch.look(self.status(), dict.fromkeys(SERVERS, STATIONS), standing, self.now)
-            for change in trouble_changes(standing, found, self.now):
+            for change in fault_changes(standing, found, self.now):
                 self.alerts[change.alert.key] = change.alert
                 news.append(f"{change.action} {change.alert.key.rpartition('/')[0]}")
         return news

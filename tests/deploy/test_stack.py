@@ -9,8 +9,8 @@ import yaml
 
 from tests.service.running import wait_for
 from tstar.records.times import iso_time
-from tstar.service.demo import CHANGED_STATION
-from tstar.service.monitoring import reset_baselines
+from tstar.service.live.demo import CHANGED_STATION
+from tstar.service.pipeline.monitor import reset_baselines
 from tstar.store.database import Database
 
 ROOT = Path(__file__).parents[2]

@@ -11,7 +11,7 @@ from tstar.network.geometry import KM_PER_DEGREE, distance_azimuth
 from tstar.network.metadata import from_obspy
 from tstar.records.events import Event, Origin
 from tstar.records.waveforms import Window
-from tstar.service.context import Context
+from tstar.service.pipeline.context import Context
 from tstar.settings.root import Settings
 from tstar.simulate.volcano import Volcano
 

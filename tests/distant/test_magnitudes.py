@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from tstar.distant.channel import TOO_DEEP, ChannelView, Record
+from tstar.distant.channel import TOO_DEEP, ChannelRecord, ChannelView
 from tstar.distant.magnitudes import gutenberg_richter_q
 from tstar.distant.windows import Path
 from tstar.measure import reasons
@@ -31,7 +31,7 @@ def view_of(displacement_m, period_s=120.0, distance_deg=50.0):
     response, frequencies_hz = seismometer(period_s), fft.rfftfreq(60000, 0.1)
     counts = fft.irfft(fft.rfft(displacement_m, 60000) * response.counts_per_metre(frequencies_hz))[:15000]
     counts += np.random.default_rng(0).normal(0, 0.5, 15000)
-    record = Record(Channel(ID, 0, np.inf, 0, 0, 0, 0, -90, 10.0, response), [Segment(ID, 0, 10.0, counts)])
+    record = ChannelRecord(Channel(ID, 0, np.inf, 0, 0, 0, 0, -90, 10.0, response), [Segment(ID, 0, 10.0, counts)])
     return ChannelView(Path(distance_deg, 0, 450, np.inf, WINDOWS), WAVES, record, record, ())
 
 

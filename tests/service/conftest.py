@@ -6,7 +6,7 @@ from tests.detect.scenes import START
 from tests.service.feeding import feed, packets
 from tests.service.running import results
 from tstar.records.waveforms import Window
-from tstar.service.context import Context
+from tstar.service.pipeline.context import Context
 from tstar.settings.root import Settings
 from tstar.simulate.volcano import Volcano, cone_stations
 

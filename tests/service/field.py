@@ -5,8 +5,8 @@ from typing import NamedTuple
 from tests.detect.scenes import epicentral_km
 from tstar.ingest.files import WaveformArchive
 from tstar.network.catalog import read_catalog
-from tstar.service.context import Context
-from tstar.service.offline import Listeners, replay
+from tstar.service.archive.offline import Listeners, replay
+from tstar.service.pipeline.context import Context
 from tstar.settings.root import Settings
 
 

@@ -4,7 +4,7 @@ import threading
 import time
 from contextlib import contextmanager
 
-from tstar.service.daemon import Daemon
+from tstar.service.live.daemon import Daemon
 from tstar.settings.addresses import Address
 from tstar.store.database import Database
 from tstar.store.events import iter_events

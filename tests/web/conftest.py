@@ -9,10 +9,10 @@ from tests.web.long_record import play_to_the_end
 from tests.web.stores import client_of
 from tstar.network.inventory import Inventory
 from tstar.network.metadata import read_inventory
-from tstar.service.demo import Demo
+from tstar.service.live.demo import Demo
 from tstar.settings.root import Settings
 from tstar.web.app import create_app
-from tstar.web.metrics import Metrics
+from tstar.web.metrics.daemon import Metrics
 from tstar.web.server import WebServer
 
 __all__ = ["db"]

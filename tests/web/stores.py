@@ -13,13 +13,13 @@ from tstar.records.estimates import Estimate
 from tstar.records.events import Event, Origin
 from tstar.store.events import save_event
 from tstar.web.app import create_view
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 MARKUP = '<script>document.title="taken"</script><img src=x> & "é"/?#'
 
 
 def client_of(path, inventory=None, status=None):
-    return TestClient(create_view(Site(path, lambda: inventory or Inventory(()), status)))
+    return TestClient(create_view(WebSite(path, lambda: inventory or Inventory(()), status)))
 
 
 def page_of(client, address):

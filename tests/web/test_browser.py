@@ -15,7 +15,7 @@ from tstar.store.alerts import save_alert
 from tstar.store.events import save_event
 from tstar.web.app import create_view
 from tstar.web.server import WebServer
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--disable-dev-shm-usage", "--no-first-run", "--disable-sync"),
@@ -46,7 +46,7 @@ def browser(chromium):
 
 
 def serving(db, inventory=None):
-    return WebServer(create_view(Site(db.path, lambda: inventory or Inventory(()))), LOOPBACK)
+    return WebServer(create_view(WebSite(db.path, lambda: inventory or Inventory(()))), LOOPBACK)
 
 
 def wait(browser, script):

@@ -115,7 +115,7 @@ def test_a_bad_request_gets_the_specified_text(client, query):
 
 
 def test_too_many_and_none(client, monkeypatch):
-    monkeypatch.setitem(routes.MOST_EVENTS, "xml", 3)
+    monkeypatch.setitem(routes.MAX_EVENTS, "xml", 3)
     statuses = [
         client.get(f"{QUERY}?{query}").status_code for query in ("", "limit=4", "limit=3", "minmag=9&nodata=404")
     ]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from starlette.responses import PlainTextResponse
 
 from tests.web.stores import client_of
-from tstar.web.guard import LONGEST_URL_BYTES, MOST_WAITING, Guard
+from tstar.web.guard import LONGEST_URL_BYTES, MAX_WAITING, Guard
 
 
 def test_only_short_reads_are_served(db):
@@ -59,10 +59,10 @@ def test_a_crowd_waits_its_turn_and_health_checks_do_not():
             await PlainTextResponse("")(scope, receive, send)
 
         async with httpx.AsyncClient(transport=httpx.ASGITransport(Guard(slow)), base_url="http://127.0.0.1") as client:
-            requests = [asyncio.create_task(client.get("/")) for _ in range(MOST_WAITING + 1)]
+            requests = [asyncio.create_task(client.get("/")) for _ in range(MAX_WAITING + 1)]
             (refused,), _ = await asyncio.wait(requests, return_when=asyncio.FIRST_COMPLETED)
             found = [refused.result().status_code, (await client.get("/healthz")).status_code, len(begun)]
             released.set()
             return [*found, sum(answer.status_code == 200 for answer in await asyncio.gather(*requests))]
 
-    assert asyncio.run(crowd()) == [503, 200, 3, MOST_WAITING]
+    assert asyncio.run(crowd()) == [503, 200, 3, MAX_WAITING]

@@ -2,7 +2,7 @@ from fastapi.testclient import TestClient
 
 from tstar.records.status import DaemonStatus, LinkStatus
 from tstar.web.app import create_app
-from tstar.web.metrics import Metrics
+from tstar.web.metrics.daemon import Metrics
 
 
 def health(age_s=0.0, seconds_since_record=1.0):

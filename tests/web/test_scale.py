@@ -6,7 +6,7 @@ from tests.store.examples import measured_event
 from tests.web.long_record import repeat_into_the_past
 from tests.web.stores import client_of, page_of
 from tstar.store.events import count_events, save_event
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 ADDRESSES = [
     "/",
@@ -21,7 +21,7 @@ ADDRESSES = [
 
 
 def test_a_longer_record_makes_no_more_work(played, tmp_path, monkeypatch):
-    reading, steps = Site.reading, []
+    reading, steps = WebSite.reading, []
 
     @contextmanager
     def counted(site):
@@ -29,7 +29,7 @@ def test_a_longer_record_makes_no_more_work(played, tmp_path, monkeypatch):
             db.sql.conn.set_progress_handler(lambda: steps.append(1), 100)
             yield db
 
-    monkeypatch.setattr(Site, "reading", counted)
+    monkeypatch.setattr(WebSite, "reading", counted)
     work = {}
     for events in (2200, 4400):
         repeat_into_the_past(played.database, tmp_path / f"{events}.db", events)
@@ -45,7 +45,7 @@ def test_a_longer_record_makes_no_more_work(played, tmp_path, monkeypatch):
 
 def test_reading_and_writing_do_not_wait_for_each_other(db):
     db.sql.execute("PRAGMA busy_timeout = 0")
-    with Site(db.path, None).reading() as reader:
+    with WebSite(db.path, None).reading() as reader:
         assert count_events(reader) == 0
         save_event(db, measured_event(), "{}")
         assert count_events(reader) == 0

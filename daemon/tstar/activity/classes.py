@@ -8,7 +8,7 @@ from statistics import median, median_low
 
 from tstar.activity.families import snippet_of
 from tstar.activity.features import Features, Record, examine
-from tstar.activity.shape import Path
+from tstar.activity.shape import PathLoss
 from tstar.measure import reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
 from tstar.measure.components import Prepare, live_components
@@ -71,7 +71,7 @@ def describe(
     snippets: Snippets = {}
     for station, arrivals, record in islice(_nearest_records(measured, recordings, model, prepare), _STATIONS):
         max_t_star_s = settings.earthquake_max_t_star_s + station.s_travel_time_s / LOWEST_PATH_Q
-        path = Path(station.s_plateau_per_moment, source_vs_m_s, max_t_star_s)
+        path = PathLoss(station.s_plateau_per_moment, source_vs_m_s, max_t_star_s)
         signal = Window(arrivals.p_time - _ONSET_LEAD_S, min(arrivals.s_time + _AFTER_S_S, record.window.end_time))
         try:
             if found := examine(record, station.windows["noise"], signal, arrivals.s_time, path):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from tstar.activity.shape import NetSpectrum, Path, deficit, frequency_index, net_spectrum
+from tstar.activity.shape import NetSpectrum, PathLoss, deficit, frequency_index, net_spectrum
 from tstar.detect.filters import band_passed
 from tstar.measure.components import Component
 from tstar.measure.instrument import Band
@@ -87,7 +87,7 @@ def smoothed(envelope: Floats, length_s: float = _SMOOTHING_S) -> Floats:
     return np.maximum(uniform_filter1d(envelope, round(length_s / STEP_S), output=np.empty_like(envelope)), 0)
 
 
-def examine(record: Record, noise: Window, signal: Window, direct_end_time: float, path: Path) -> Features | None:
+def examine(record: Record, noise: Window, signal: Window, direct_end_time: float, path: PathLoss) -> Features | None:
     """`signal` runs from just before the onset. None if it does not stand clear of the noise."""
     spectrum = net_spectrum(record.power(signal, has_onset=True), record.power(noise, has_onset=False), record.band)
     if spectrum is None:

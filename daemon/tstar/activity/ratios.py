@@ -54,7 +54,7 @@ class _Pair(NamedTuple):
     stations: dict[str, _Change]
 
 
-class _Profile(NamedTuple):
+class _RatioProfile(NamedTuple):
     """One station's fit. The tables run over the earlier corner frequency, then the later."""
 
     chi_squared: Floats
@@ -115,7 +115,7 @@ def _log_fc_prior(stations: Stations) -> Floats:
     return -0.5 * ((_LOG_FC - _USUAL_LOG_FC_AT_1_NM + math.log(m0_nm) / 3) / _USUAL_LOG_FC_SIGMA) ** 2
 
 
-def _profile(earlier: StationMeasurement, later: StationMeasurement) -> _Profile | None:
+def _profile(earlier: StationMeasurement, later: StationMeasurement) -> _RatioProfile | None:
     if "s" not in earlier.spectra or "s" not in later.spectra:
         return None
     spectra = earlier.spectra["s"], later.spectra["s"]
@@ -139,7 +139,7 @@ def _profile(earlier: StationMeasurement, later: StationMeasurement) -> _Profile
     with_later, of_earlier = residuals[0] + residuals[1:], residuals[1:]
     chi_squared = (of_earlier**2).sum(axis=1)[:, None] + (with_later**2).sum(axis=1) - 2 * of_earlier @ with_later.T
     change_s = slopes[0] + slopes[1:] - slopes[1:, None]
-    return _Profile(chi_squared, change_s, float(inverse[1] @ inverse[1]), len(frequencies_hz) - 3)
+    return _RatioProfile(chi_squared, change_s, float(inverse[1] @ inverse[1]), len(frequencies_hz) - 3)
 
 
 def _combined(changes: Sequence[_Change], odds: Floats) -> Estimate:

@@ -21,7 +21,7 @@ _LOWEST_STRESS_DROP_PA = 1e5
 _INDEX_BANDS = (Band(1.0, 2.0), Band(10.0, 20.0))
 
 
-class Path(NamedTuple):
+class PathLoss(NamedTuple):
     """What is known or assumed of the way from the source."""
 
     plateau_per_moment: float
@@ -63,7 +63,7 @@ def frequency_index(frequencies_hz: Floats, displacement: Floats) -> float | Non
     return math.log10(means[1] / means[0])
 
 
-def deficit(spectrum: NetSpectrum, path: Path) -> float:
+def deficit(spectrum: NetSpectrum, path: PathLoss) -> float:
     """The largest fall from the spectrum's peak, in log10, that neither an earthquake's source nor t* can explain.
 
     The source is given the lowest corner that its moment allows. Attenuation is a straight line in ln amplitude

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import median_high
 
-from tstar.alerts.troubles import Standing, Trouble, spoken_duration
+from tstar.alerts.faults import Fault, Standing, spoken_duration
 from tstar.records.alerts import Alert
 from tstar.records.status import DaemonStatus, LinkStatus
 from tstar.settings.alerts import AlertSettings
@@ -48,8 +48,8 @@ class FeedWatch:
         self._has_been_live = False
         self._now_s = -math.inf
 
-    def look(self, status: DaemonStatus, expected: Expected, standing: Standing, now_s: float) -> list[Trouble | Alert]:
-        """The present troubles, and the standing alerts that are not known to be over."""
+    def look(self, status: DaemonStatus, expected: Expected, standing: Standing, now_s: float) -> list[Fault | Alert]:
+        """The present faults, and the standing alerts that are not known to be over."""
         self._now_s = now_s
         self._listen(status)
         servers: dict[str, list[_Flow]] = defaultdict(list)
@@ -75,7 +75,7 @@ class FeedWatch:
             if link.seconds_since_record is not None:
                 flow.hear(max(self._now_s - link.seconds_since_record, flow.heard_s), self._pause_s)
 
-    def _dead_link(self, link: LinkStatus, expected: Expected, standing: Standing) -> Iterator[Trouble | Alert]:
+    def _dead_link(self, link: LinkStatus, expected: Expected, standing: Standing) -> Iterator[Fault | Alert]:
         flow = self._links[link.address]
         if alert := standing.get(f"link_down/{link.address}"):
             if not self._is_back(flow, alert, alert.details["stations"]):
@@ -87,9 +87,9 @@ class FeedWatch:
             newest_time = max(self._newest_times(lost).values(), default=None)
             details = {"server": link.address, "stations": lost, _NEWEST: newest_time}
             summary = f"No data from the server {link.address} for {spoken_duration(quiet_s)}: {cause}"
-            yield Trouble("link_down", link.address, summary, "critical", details=details)
+            yield Fault("link_down", link.address, summary, "critical", details=details)
 
-    def _silent_stations(self, servers: Mapping[str, list[_Flow]], standing: Standing) -> Iterator[Trouble | Alert]:
+    def _silent_stations(self, servers: Mapping[str, list[_Flow]], standing: Standing) -> Iterator[Fault | Alert]:
         working = sum(self._is_flowing(self._stations[station_id]) for station_id in servers)
         blind = f"; {working} of the {self._min_stations} stations needed for detection are left"
         is_blind = working < self._min_stations
@@ -103,7 +103,7 @@ class FeedWatch:
                 never_heard.append(station_id)
             elif self._is_silent_alone(flow, links):
                 summary = f"No data from {station_id} for {spoken_duration(self._now_s - flow.heard_s)}"
-                yield Trouble(
+                yield Fault(
                     "station_silent",
                     station_id,
                     summary + (blind if is_blind else ""),
@@ -115,14 +115,14 @@ class FeedWatch:
 
     def _never_heard(
         self, station_ids: list[str], servers: Mapping[str, list[_Flow]], alert: Alert | None
-    ) -> Iterator[Trouble | Alert]:
+    ) -> Iterator[Fault | Alert]:
         """One alert for all: an inventory often describes more stations than the servers have."""
         known = alert.details["stations"] if alert else ()
         silent = [s for s in station_ids if s in known or self._is_silent_alone(self._stations[s], servers[s])]
         if silent:
             names = ", ".join(silent[:_NAMES_SHOWN]) + (", ..." if len(silent) > _NAMES_SHOWN else "")
             summary = f"No data since the daemon started from {len(silent)} of {len(servers)} stations: {names}"
-            yield Trouble("station_silent", "all", summary, details={"stations": silent})
+            yield Fault("station_silent", "all", summary, details={"stations": silent})
 
     def _is_silent_alone(self, station: _Flow, links: list[_Flow]) -> bool:
         """A server has sent others' data all the while, and no server that has stopped can have taken it along."""
@@ -131,7 +131,7 @@ class FeedWatch:
         since_s = max(station.heard_s, *(link.steady_since_s for link in links if self._is_flowing(link)), -math.inf)
         return any(self._is_flowing(link) and link.heard_s - since_s > self._silent_s for link in links)
 
-    def _lagging_stations(self, station_ids: Collection[str], standing: Standing) -> Iterator[Trouble | Alert]:
+    def _lagging_stations(self, station_ids: Collection[str], standing: Standing) -> Iterator[Fault | Alert]:
         times = self._newest_times([each for each in station_ids if self._is_flowing(self._stations[each])])
         network_time = median_high(times.values()) if times else math.nan
         for station_id in sorted(station_ids):
@@ -143,9 +143,9 @@ class FeedWatch:
                     yield alert
             elif persists and lag_s is not None:
                 summary = f"{station_id} lies {spoken_duration(lag_s)} behind the other stations, too late to be used"
-                yield Trouble("station_lagging", station_id, summary, "warning", station_id, {"lag_s": lag_s})
+                yield Fault("station_lagging", station_id, summary, "warning", station_id, {"lag_s": lag_s})
 
-    def _lagging_network(self, status: DaemonStatus, standing: Standing) -> Iterator[Trouble | Alert]:
+    def _lagging_network(self, status: DaemonStatus, standing: Standing) -> Iterator[Fault | Alert]:
         """Only data that were once up to date can fall behind: others are being played back."""
         subject, lag_s = "network_lagging/all", None
         if status.data_time is not None and any(map(self._is_flowing, self._links.values())):
@@ -158,7 +158,7 @@ class FeedWatch:
         elif persists and lag_s is not None:
             summary = f"Results lie {spoken_duration(lag_s)} behind the clock and are not catching up"
             details = {"lag_s": lag_s, "queued_records": status.queued_records}
-            yield Trouble("network_lagging", "all", summary, details=details)
+            yield Fault("network_lagging", "all", summary, details=details)
 
     def _persists(self, subject: str, lag_s: float | None) -> bool:
         """The lag has been too large for long enough, and is not being made up."""

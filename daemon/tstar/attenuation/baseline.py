@@ -15,7 +15,7 @@ _PROBATION_RECORDS = 16
 _NEVER_THINNED_EVENTS = 32
 _QUIET_SCORE = 0.5
 _ROWS_FOR_A_PATCH = 16
-_FEWEST_RECORDS_KEPT = 5
+_MIN_RECORDS_KEPT = 5
 
 
 def group_records(state: State) -> Floats:
@@ -65,7 +65,7 @@ def make_room(state: State, comparison: Comparison) -> int | None:
     if count > _ROWS_FOR_A_PATCH:
         row = [index for index, entry in enumerate(early) if entry.patch == patch][_ROWS_FOR_A_PATCH // 2]
 
-    has_curve = np.array([track.curve_records >= _FEWEST_RECORDS_KEPT for track in state.tracks])
+    has_curve = np.array([track.curve_records >= _MIN_RECORDS_KEPT for track in state.tracks])
     has_curve[0] = True
     columns, phases = np.nonzero((state.role[row] == MEMBER) & has_curve[:, None])
     state.sums[state.group[row, columns, phases], columns, phases] += comparison.terms[row, columns, phases]

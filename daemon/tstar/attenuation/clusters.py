@@ -13,7 +13,7 @@ from tstar.settings.attenuation import SourceCluster
 _RADIUS_PER_DISTANCE = 0.5  # rays to a typical station then differ by less than 30 degrees
 _SMALLEST_RADIUS_KM = 2.0
 _EVENTS_THAT_CENTRE = 10
-_MOST_CLUSTERS = 32
+_MAX_CLUSTERS = 32
 _PATCH_RADIUS_KM = 0.5
 _WIDEST_PATCH_KM = 1.0
 _SWARM_PAUSE_S = 6 * 3600.0
@@ -74,7 +74,7 @@ def _automatic_cluster(state: State, position: list[float], distance_km: float) 
 def _found(state: State, cluster: Cluster) -> int:
     """When there are too many, the smallest automatic one makes way."""
     automatic = [index for index, other in enumerate(state.clusters) if not other.configured]
-    if len(automatic) < _MOST_CLUSTERS:
+    if len(automatic) < _MAX_CLUSTERS:
         state.add_cluster(cluster)
         return len(state.clusters) - 1
     index = min(automatic, key=lambda index: (state.clusters[index].events, state.clusters[index].last_serial))

@@ -14,7 +14,7 @@ import numpy as np
 from tstar.attenuation.robust import median, ratio, zeroed
 from tstar.records.arrays import Floats, Integers, Mask
 
-FEWEST_EVENTS = 2
+MIN_EVENTS = 2
 _HOURS_APART = 6.0
 
 _SPANS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 32, 44, 64, 96])
@@ -72,14 +72,14 @@ def likeliest_onset(change_s: Floats, sigma_s: Floats) -> int:
     unit_s = np.median(sigma_s)
     fits = _log_density(change_s / unit_s, sigma_s / unit_s)
     gains = np.cumsum((fits - fits[:, [len(_OFFSETS) // 2]])[::-1], axis=0)[::-1].max(axis=1)
-    return int(gains[: max(len(gains) - FEWEST_EVENTS + 1, 1)].argmax())
+    return int(gains[: max(len(gains) - MIN_EVENTS + 1, 1)].argmax())
 
 
 def _enough_events(counted: Mask, time: Floats) -> Mask:
     """Two events will do only if they lie far enough apart for one disturbance not to spoil both."""
     count = counted.sum(axis=1)
     lasted_s = np.where(counted, time, -np.inf).max(axis=1) - np.where(counted, time, np.inf).min(axis=1)
-    return (count > FEWEST_EVENTS) | (lasted_s > 3600 * _HOURS_APART)
+    return (count > MIN_EVENTS) | (lasted_s > 3600 * _HOURS_APART)
 
 
 def _log_density(values: Floats, sigmas: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tstar.attenuation.baseline import armed_tracks
 from tstar.attenuation.comparison import Comparison
-from tstar.attenuation.detector import FEWEST_EVENTS, Series, likeliest_onset
+from tstar.attenuation.detector import MIN_EVENTS, Series, likeliest_onset
 from tstar.attenuation.evidence import SIZING_EVENTS, describe, size_of
 from tstar.attenuation.scoring import BOTH, Scores, watched
 from tstar.attenuation.state import ABSENT, FRESH, SPENT, Episode, State
@@ -66,7 +66,7 @@ def follow(
     series = watched(state, comparison, episode.series)
     first_row = int(state.rows_since(episode.onset_serial).argmax())
     rows = _evidence_rows(series, column, first_row)[-SIZING_EVENTS:]
-    if len(rows) < FEWEST_EVENTS or not series.is_evidence[-1, column]:
+    if len(rows) < MIN_EVENTS or not series.is_evidence[-1, column]:
         return []
     if _has_recovered(series, column, rows, episode.peak_s, min_change_s):
         _set_roles(state, column, episode.onset_serial, SPENT)

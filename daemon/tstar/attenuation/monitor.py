@@ -76,7 +76,7 @@ def advance(
     return Step(points, changes, active, make_room(state, comparison))
 
 
-def is_backfill(state: State, time: float) -> bool:
+def is_out_of_order(state: State, time: float) -> bool:
     """Too old to say anything about the present. One event with a wrong date cannot make all later ones so."""
     latest = [entry.time for entry in state.entries[-5:]]
     return len(latest) >= 3 and time < float(np.median(latest)) - BACKFILL_S

@@ -14,7 +14,7 @@ from tstar.records.arrays import Floats, Integers, Mask
 Recall = Callable[[int], Spectra]
 """Gives back the spectra of an event in the window, by its serial number."""
 
-_FEWEST_RECORDS = 3
+_MIN_RECORDS = 3
 _GROWTH_BEFORE_REFIT = 1.5
 _CODA_AGEING = 0.001  # s of t* for each s by which a window's middle is later than the other stations'
 _SHARED_SIGMA_FLOOR_S = 0.002
@@ -45,7 +45,7 @@ def _curves_due(state: State, records: Floats) -> Mask:
     """A curve is final once part of its baseline has left the window: old and new must be read with the same one."""
     fitted = np.array([track.curve_records for track in state.tracks])
     grown = (records > fitted) & ((fitted < ARMING_EVENTS) | (records >= _GROWTH_BEFORE_REFIT * fitted))
-    due = grown & (records >= _FEWEST_RECORDS) & ~state.sums[..., COUNT].any(axis=(0, 2))
+    due = grown & (records >= _MIN_RECORDS) & ~state.sums[..., COUNT].any(axis=(0, 2))
     due[0] = False
     return due
 

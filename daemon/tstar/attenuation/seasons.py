@@ -10,8 +10,8 @@ YEAR_S = 365.2425 * 86400
 
 _MONTH_S = YEAR_S / 12
 _SHORTEST_SPAN_MONTHS = 23  # in less, one passing change can look like a cycle
-_FEWEST_MONTHS = 16
-_LEAST_EXPLAINED = 0.6  # of the variance about a trend
+_MIN_MONTHS = 16
+_MIN_EXPLAINED = 0.6  # of the variance about a trend
 
 
 def annual_terms(times: Floats) -> Floats:
@@ -32,7 +32,7 @@ def turn_month(state: State, time: float) -> None:
     months = np.arange(month - MONTHS_KEPT + 1, month)
     counts, totals_s = np.moveaxis(state.months[months % MONTHS_KEPT].astype(float), -1, 0)
     means_s = ratio(totals_s, counts)
-    for column, phase in np.argwhere(np.count_nonzero(counts, axis=0) >= _FEWEST_MONTHS):
+    for column, phase in np.argwhere(np.count_nonzero(counts, axis=0) >= _MIN_MONTHS):
         seen = counts[:, column, phase] > 0
         cycle = _cycle(months[seen].astype(float), means_s[seen, column, phase])
         # A real change spoils the fit, and must not make a station forget its cycle.
@@ -54,4 +54,4 @@ def _cycle(months: Floats, means_s: Floats) -> Floats | None:
     about_trend = means_s - trend @ np.linalg.lstsq(trend, means_s, rcond=None)[0]
     terms = np.linalg.lstsq(design, means_s, rcond=None)[0]
     left = means_s - design @ terms
-    return terms[2:] if left @ left < (1 - _LEAST_EXPLAINED) * (about_trend @ about_trend) else None
+    return terms[2:] if left @ left < (1 - _MIN_EXPLAINED) * (about_trend @ about_trend) else None

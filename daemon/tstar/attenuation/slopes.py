@@ -31,7 +31,7 @@ class Slopes(NamedTuple):
     residual: Floats
 
 
-class _Problem:
+class _SlopeProblem:
     """Weighted least squares, with the event spectrum eliminated. The weights alone fix the normal equations."""
 
     def __init__(self, weight: Floats) -> None:
@@ -65,7 +65,7 @@ class _Problem:
 
 def fit_slopes(log_amplitude: Floats, weight: Floats) -> Slopes:
     """It is linear, so a change of t* at one station moves all the others' values alike, whatever their bands."""
-    return _Problem(weight).solve(log_amplitude)
+    return _SlopeProblem(weight).solve(log_amplitude)
 
 
 class Curves(NamedTuple):
@@ -88,7 +88,7 @@ def learn_curves(
     """
     is_free = free[..., None]
     taught = weight * teaches[..., None] * is_free
-    problem = _Problem(np.where(is_free, taught, known.remove(log_amplitude, weight)[1]))
+    problem = _SlopeProblem(np.where(is_free, taught, known.remove(log_amplitude, weight)[1]))
     log_gain = np.where(is_free, 0, known.log_gain)
     for passes in range(_CURVE_PASSES):
         slopes = problem.solve(log_amplitude - log_gain)

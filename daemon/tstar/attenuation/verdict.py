@@ -20,8 +20,8 @@ Verdict = Literal["medium", "source", "source or medium"]
 UNDECIDED: Verdict = "source or medium"
 
 _CLEAR_SIGMAS = 3.0
-_FEWEST_EVENTS = 3
-_LEAST_RESOLUTION = 0.3
+_MIN_EVENTS = 3
+_MIN_RESOLUTION = 0.3
 _CORNER_FLOOR = 0.08  # in ln fc
 _LOOSEST_CORNER = 0.25  # with a larger error in ln fc, a halving could go unseen
 _MODEL_SHARE = 0.5  # of a change in fc, the part that a source unlike Brune's could turn into t*
@@ -68,10 +68,10 @@ def corner_finding(state: State, change_s: Floats, before: Mask, after: Mask) ->
     anomaly, resolutions, leaks_s = map(np.asarray, corners[1:])
     known = np.isfinite(change_s + anomaly)
     before, after = before & known, after & known
-    if min(before.sum(), after.sum()) < _FEWEST_EVENTS:
+    if min(before.sum(), after.sum()) < _MIN_EVENTS:
         return Finding(name, UNDECIDED, "too few events to compare the spectral shapes", {})
     resolution = float(resolutions[after].mean())
-    if resolution < _LEAST_RESOLUTION:
+    if resolution < _MIN_RESOLUTION:
         return Finding(name, UNDECIDED, "the band does not show the corner frequencies", {"resolution": resolution})
 
     leak_s = float(leaks_s[after].mean()) / resolution

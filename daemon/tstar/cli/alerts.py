@@ -40,7 +40,7 @@ def list_alerts(
     config: ConfigOption = None,
 ) -> None:
     """The active alerts, with who has been told, and the silences in force."""
-    from tstar.service.alerting.listing import listing, listing_text
+    from tstar.service.notify.listing import listing, listing_text
     from tstar.store.columns import strict_json
 
     with open_database(config, db, write=False) as database:
@@ -119,7 +119,7 @@ def send_test(
     """Send a test message now, past routing, silences and the rate limit. Exits with 1 if a receiver fails."""
     from tstar.alerts.messages import trial_notice
     from tstar.alerts.senders import make_sender
-    from tstar.service.alerting.dispatch import wording_for
+    from tstar.service.notify.delivery import wording_for
     from tstar.settings.loading import load_settings
 
     settings = load_settings(config)

@@ -20,11 +20,11 @@ from tstar.records.times import iso_time
 if TYPE_CHECKING:
     from tstar.attenuation.joint.periods import Change, Difference
     from tstar.records.waveforms import Window
-    from tstar.service.calibration import PeriodStudy
+    from tstar.service.analyses.calibration import PeriodStudy
 
 logger = logging.getLogger(__name__)
 
-_MOST_PERIODS = 12
+_MAX_PERIODS = 12
 
 
 def attenuation(
@@ -51,7 +51,7 @@ def attenuation(
     from functools import partial
 
     from tstar.attenuation.joint.selection import choose_volume
-    from tstar.service.calibration import study_periods
+    from tstar.service.analyses.calibration import study_periods
     from tstar.settings.loading import load_settings
     from tstar.store.columns import strict_json
     from tstar.store.database import Database
@@ -61,8 +61,8 @@ def attenuation(
     if not 0 < significance < 1:
         raise InputError(f"--significance {significance:g} is not between 0 and 1")
     periods, splits = _periods(period or []), [time_flag("--split", text, math.nan) for text in split or []]
-    if max(len(periods), len(splits) + 1) > _MOST_PERIODS:
-        raise InputError(f"at most {_MOST_PERIODS} periods can be compared")
+    if max(len(periods), len(splits) + 1) > _MAX_PERIODS:
+        raise InputError(f"at most {_MAX_PERIODS} periods can be compared")
     volume_for = partial(choose_volume, **_volume(latitude, longitude, radius_km, min_depth_km, max_depth_km))
     with Database.open(load_settings(config, database=db).database, write=False) as database:
         report = _Report(study_periods(database, periods, splits, volume_for), significance)

@@ -57,7 +57,7 @@ def pin(
     config: ConfigOption = None,
 ) -> None:
     """Keep baselines as they are: later events no longer add to them."""
-    from tstar.service.monitoring import pin_baselines
+    from tstar.service.pipeline.monitor import pin_baselines
 
     chosen = _chosen(stations, everything)
     with open_database(config, db, write=True) as database:
@@ -73,7 +73,7 @@ def reset(
     config: ConfigOption = None,
 ) -> None:
     """Forget baselines and clear their alerts. The next 10 events become the new normal."""
-    from tstar.service.monitoring import reset_baselines
+    from tstar.service.pipeline.monitor import reset_baselines
 
     chosen = _chosen(stations, everything)
     with open_database(config, db, write=True) as database:

@@ -27,7 +27,7 @@ def calibrate(
 ) -> None:
     """Learn site curves, site t* and Q from the stored spectra. New events are then fitted against them."""
     from tstar.cli.console import progress_bar
-    from tstar.service.calibration import calibrate_database, refit_events
+    from tstar.service.analyses.calibration import calibrate_database, refit_events
     from tstar.settings.loading import load_settings
     from tstar.store.columns import strict_json
     from tstar.store.database import Database

@@ -17,7 +17,7 @@ from tstar.errors import InputError
 from tstar.textfiles.times import parse_time
 
 if TYPE_CHECKING:
-    from tstar.service.checkup import Finding
+    from tstar.service.live.checkup import CheckResult
 
 _NAMES_SHOWN = 12
 
@@ -35,7 +35,7 @@ def check(
     show_all: Annotated[bool, typer.Option("--all", help="Name every channel in long lists.")] = False,
 ) -> None:
     """Test the configuration, metadata, servers and receivers, and say what would be left out and why."""
-    from tstar.service.checkup import check_up
+    from tstar.service.live.checkup import check_up
     from tstar.settings.loading import load_settings
 
     settings = load_settings(
@@ -57,7 +57,7 @@ def _data_time(at: str | None) -> float:
         raise InputError(f"--at: {error}") from None
 
 
-def _line(finding: "Finding", show_all: bool) -> str:
+def _line(finding: "CheckResult", show_all: bool) -> str:
     line = f"{finding.level:<8}{finding.subject:<16}{_printable(finding.message)}"
     if not finding.names:
         return line

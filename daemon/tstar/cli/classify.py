@@ -11,7 +11,7 @@ from tstar.cli.options import ConfigOption, InventoryOption, VelocityModelOption
 from tstar.errors import InputError
 
 
-class Format(StrEnum):
+class ClassifyFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
     CSV = "csv"
@@ -20,15 +20,17 @@ class Format(StrEnum):
 def classify(
     waveforms: WaveformsArgument,
     inventory: InventoryOption = None,
-    output_format: Annotated[Format, typer.Option("--format", help="How to write the result.")] = Format.TEXT,
+    output_format: Annotated[
+        ClassifyFormat, typer.Option("--format", help="How to write the result.")
+    ] = ClassifyFormat.TEXT,
     distance_km: Annotated[float, typer.Option(metavar="KM", help="Roughly how far the source is.")] = 5.0,
     velocity_model: VelocityModelOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Tell earthquakes, long-period events, tremor and glitches apart, one station and record at a time."""
     from tstar.ingest.files import WaveformArchive
-    from tstar.service.activity.records import COLUMNS, classified_records
-    from tstar.service.context import Context
+    from tstar.service.archive.classify import COLUMNS, classified_records
+    from tstar.service.pipeline.context import Context
     from tstar.settings.loading import load_settings
     from tstar.store.exports.flat import write_csv, write_json
 
@@ -39,9 +41,9 @@ def classify(
         archive = WaveformArchive(waveforms, progress)
     with progress_bar("Classifying") as progress:
         rows = classified_records(context, archive, distance_km, progress)
-    if output_format is Format.JSON:
+    if output_format is ClassifyFormat.JSON:
         write_json(rows, sys.stdout)
-    elif output_format is Format.CSV:
+    elif output_format is ClassifyFormat.CSV:
         write_csv(COLUMNS, rows, sys.stdout)
     else:
         for row in rows:

@@ -14,9 +14,9 @@ from tstar.cli.options import ConfigOption
 from tstar.errors import InputError
 
 if TYPE_CHECKING:
-    from tstar.service.daemon import Daemon
-    from tstar.service.demo import Demo
-    from tstar.service.recorder import Stored
+    from tstar.service.live.daemon import Daemon
+    from tstar.service.live.demo import Demo
+    from tstar.service.live.task_queue import Stored
 
 
 def demo(
@@ -29,7 +29,7 @@ def demo(
     config: ConfigOption = None,
 ) -> None:
     """Stream a synthetic volcano into the daemon, print what it finds beside the truth, and catch a change in t*."""
-    from tstar.service.demo import CHANGE_S, CHANGED_STATION, QUAKES_BEFORE_CHANGE, Demo
+    from tstar.service.live.demo import CHANGE_S, CHANGED_STATION, QUAKES_BEFORE_CHANGE, Demo
     from tstar.settings.loading import load_settings
 
     if db and db.exists():

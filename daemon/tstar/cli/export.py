@@ -14,7 +14,7 @@ from tstar.cli.options import ConfigOption, DatabaseOption
 from tstar.errors import InputError
 
 
-class Table(StrEnum):
+class TableName(StrEnum):
     EVENTS = "events"
     MEASUREMENTS = "measurements"
     ALERTS = "alerts"
@@ -22,18 +22,18 @@ class Table(StrEnum):
     AMPLITUDES = "amplitudes"
 
 
-class Format(StrEnum):
+class ExportFormat(StrEnum):
     JSON = "json"
     CSV = "csv"
     QUAKEML = "quakeml"
 
 
 def export(
-    table: Annotated[Table, typer.Argument(help="What to export.", case_sensitive=False)],
+    table: Annotated[TableName, typer.Argument(help="What to export.", case_sensitive=False)],
     db: DatabaseOption = None,
     file_format: Annotated[
-        Format, typer.Option("--format", help="QuakeML is for events only.", case_sensitive=False)
-    ] = Format.JSON,
+        ExportFormat, typer.Option("--format", help="QuakeML is for events only.", case_sensitive=False)
+    ] = ExportFormat.JSON,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="From this UTC date or time on.")] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but without, this UTC date or time.")] = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,

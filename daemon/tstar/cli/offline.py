@@ -20,7 +20,7 @@ from tstar.cli.options import ConfigOption, DatabaseOption, InventoryOption, Vel
 if TYPE_CHECKING:
     from tstar.ingest.sources import WaveformSource
     from tstar.records.waveforms import Window
-    from tstar.service.context import Context
+    from tstar.service.pipeline.context import Context
 
 logger = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ def replay(
     """Find and measure earthquakes in an archive, as the daemon would have."""
     _prepare_workers(workers)
     from tstar.network.catalog import read_catalog
-    from tstar.service import offline
+    from tstar.service.archive import offline
 
     dates, events = _dates(start, end), read_catalog(catalog) if catalog else []
     context, source = _open(waveforms, dates, config, inventory=inventory, database=db, velocity_model=velocity_model)
@@ -86,7 +86,7 @@ def measure(
     """Measure the earthquakes of a catalogue in an archive."""
     _prepare_workers(workers)
     from tstar.network.catalog import read_catalog
-    from tstar.service import offline
+    from tstar.service.archive import offline
 
     dates, events = _dates(start, end), read_catalog(catalog)
     context, source = _open(waveforms, dates, config, inventory=inventory, database=db, velocity_model=velocity_model)
@@ -113,8 +113,8 @@ def _dates(start: str | None, end: str | None) -> "Window":
 def _open(
     waveforms: list[str], dates: "Window", config: Path | None, **flags: object
 ) -> tuple["Context", "WaveformSource"]:
-    from tstar.service.context import Context
-    from tstar.service.offline import open_source
+    from tstar.service.archive.offline import open_source
+    from tstar.service.pipeline.context import Context
     from tstar.settings.loading import load_settings
 
     context = Context.load(load_settings(config, **flags))

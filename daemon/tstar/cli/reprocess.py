@@ -25,8 +25,8 @@ def reprocess(
 ) -> None:
     """Measure again, from stored waveforms, the events whose instrument responses have changed."""
     from tstar.records.waveforms import Window
-    from tstar.service import remeasure
-    from tstar.service.context import Context
+    from tstar.service.analyses import remeasure
+    from tstar.service.pipeline.context import Context
     from tstar.settings.loading import load_settings
     from tstar.store.database import Database
 

@@ -24,8 +24,8 @@ def run(
 ) -> None:
     """Find and measure earthquakes in SeedLink streams, until stopped."""
     with stopping_on_signals(sys.exit):  # nothing is under way yet
-        from tstar.service.context import Context
-        from tstar.service.daemon import Daemon
+        from tstar.service.live.daemon import Daemon
+        from tstar.service.pipeline.context import Context
         from tstar.settings.loading import load_settings
 
         settings = load_settings(

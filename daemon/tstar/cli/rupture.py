@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from tstar.records.events import Event
     from tstar.records.rupture import Rupture
     from tstar.records.waveforms import Recording
-    from tstar.service.context import Context
+    from tstar.service.pipeline.context import Context
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Size, duration and direction of a large source.")
 
 
-class Format(StrEnum):
+class RuptureFormat(StrEnum):
     JSON = "json"
 
 
@@ -41,7 +41,7 @@ SmallEventOption = Annotated[
     str | None, typer.Option("--small-event", metavar="ID", help="The event to deconvolve. Default: the next listed.")
 ]
 FormatOption = Annotated[
-    Format, typer.Option("--format", help="Of the result on standard output.", case_sensitive=False)
+    RuptureFormat, typer.Option("--format", help="Of the result on standard output.", case_sensitive=False)
 ]
 
 
@@ -65,14 +65,14 @@ def surface_waves(
     receiver_model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Layers under the stations, over PREM.")
     ] = None,
-    file_format: FormatOption = Format.JSON,
+    file_format: FormatOption = RuptureFormat.JSON,
     figure: FigureOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Mechanism, depth, moment and second moments from Love and Rayleigh waves."""
     from tstar.network.velocity_file import read_velocity_model
-    from tstar.service.rupture import surface
-    from tstar.service.rupture.inputs import load_recordings
+    from tstar.service.analyses import surface_waves as surface
+    from tstar.service.analyses.rupture_inputs import load_recordings
 
     check_figure(figure)
     paths = {"source": source_model, "path": path_model, "receiver": receiver_model}
@@ -102,13 +102,13 @@ def body_waves(
         typer.Option(metavar="STRIKE/DIP/RAKE", help="Confine the source to the better of its nodal planes."),
     ] = None,
     velocity_model: VelocityModelOption = None,
-    file_format: FormatOption = Format.JSON,
+    file_format: FormatOption = RuptureFormat.JSON,
     figure: FigureOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Space-time moments from P and S pulses: of a deep event, or by deconvolving a small one."""
     from tstar.rupture.mechanisms import Mechanism
-    from tstar.service.rupture.body import analyse_body_waves
+    from tstar.service.analyses.body_waves import analyse_body_waves
 
     check_figure(figure)
     plane = Mechanism(*_angles(mechanism)).normalised() if mechanism else None
@@ -133,12 +133,12 @@ def envelopes(
     event: EventOption = None,
     small_event: SmallEventOption = None,
     velocity_model: VelocityModelOption = None,
-    file_format: FormatOption = Format.JSON,
+    file_format: FormatOption = RuptureFormat.JSON,
     figure: FigureOption = None,
     config: ConfigOption = None,
 ) -> None:
     """The centroid and duration of short-period radiation, by deconvolving a small event's envelope."""
-    from tstar.service.rupture.body import analyse_envelopes
+    from tstar.service.analyses.body_waves import analyse_envelopes
 
     check_figure(figure)
     inputs = _open(waveforms, catalog, event, small_event, config, inventory=inventory, velocity_model=velocity_model)
@@ -164,8 +164,8 @@ def _open(
 ) -> _Inputs:
     from tstar.ingest.files import WaveformArchive
     from tstar.network.catalog import read_catalog_as_listed
-    from tstar.service.context import Context
-    from tstar.service.rupture.inputs import choose_events
+    from tstar.service.analyses.rupture_inputs import choose_events
+    from tstar.service.pipeline.context import Context
     from tstar.settings.loading import load_settings
 
     events = read_catalog_as_listed(catalog)
@@ -176,8 +176,8 @@ def _open(
 
 
 def _pulse_recordings(inputs: _Inputs, event: "Event | None") -> "list[Recording]":
-    from tstar.service.rupture.body import pulse_window
-    from tstar.service.rupture.inputs import load_recordings
+    from tstar.service.analyses.body_waves import pulse_window
+    from tstar.service.analyses.rupture_inputs import load_recordings
 
     if event is None:
         return []

@@ -32,7 +32,7 @@ def scaling(
 ) -> None:
     """Fit how spectra, durations and magnitudes grow with the moment. Durations and peaks need the inventory."""
     from tstar.network.metadata import read_inventory
-    from tstar.service.scaling import laws_object, stored_laws
+    from tstar.service.analyses.scaling import laws_object, stored_laws
     from tstar.settings.loading import load_settings
     from tstar.store.columns import strict_json
     from tstar.store.database import Database

@@ -39,7 +39,7 @@ def scenario(
     """Predict peak acceleration and the response spectrum at a station, by scaling its own records."""
     from tstar.network.metadata import read_inventory
     from tstar.rupture.scenario.prediction import PERIODS_S
-    from tstar.service.scenario import scenario_object, stored_scenario
+    from tstar.service.analyses.scaling import scenario_object, stored_scenario
     from tstar.settings.loading import load_settings
     from tstar.store.columns import strict_json
     from tstar.store.database import Database

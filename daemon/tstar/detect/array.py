@@ -18,7 +18,7 @@ PHASES: tuple[Phase, Phase] = ("P", "S")
 
 _ALL = slice(None)
 _SMALLEST_RADIUS_KM = 1.0
-_MOST_HEADROOM_KM = 1.0
+_MAX_HEADROOM_KM = 1.0
 _ORDINARY_DEPTH_KM = 12.0
 # What the rock right under a station adds to any travel time's error, for P and S.
 _STATION_ERROR_S = np.array([0.03, 0.06])
@@ -52,7 +52,7 @@ class StationArray:
         self.core_radius_km = max(float(np.median(distances_km)), _SMALLEST_RADIUS_KM)
         self.radius_km = max(float(distances_km.max()), _SMALLEST_RADIUS_KM)
         # The summit may stand above the highest station, the more so the rougher the ground.
-        self.top_depth_km = float(self._depths_km.min() - min(np.ptp(self._depths_km) / 2, _MOST_HEADROOM_KM))
+        self.top_depth_km = float(self._depths_km.min() - min(np.ptp(self._depths_km) / 2, _MAX_HEADROOM_KM))
 
     def paths(
         self, latitude: ArrayLike, longitude: ArrayLike, depth_km: ArrayLike, stations: Integers | slice = _ALL

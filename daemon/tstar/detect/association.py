@@ -18,17 +18,17 @@ from tstar.detect.trigger import Trigger
 from tstar.records.arrays import Mask
 from tstar.records.events import Origin, Phase
 
-LEAST_HORIZON_S = 7.0
+MIN_HORIZON_S = 7.0
 LONGEST_HORIZON_S = 45.0
 
-_LEAST_TRIGGERS = 4
+_MIN_TRIGGERS = 4
 # The coarse grid's wide tolerances lower every score.
 _COARSE_ALLOWANCE = 2.5
 _MATCH_SCORE = 2.0
 _SILENT_STATION_PENALTY = 0.8
 _SHADOW_PENALTY = 1.5
 _ANCHORS_PER_RIVAL = 2
-_MOST_RIVAL_ANCHORS = 8
+_MAX_RIVAL_ANCHORS = 8
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Associator:
         # More stations give chance more ways to line up.
         self._least_score = 9.5 + 1.5 * math.log(len(array.sensors))
         spread_s = grid.times_s[:, 1].max(axis=0) - grid.times_s[:, 0].min(axis=0)
-        horizons_s = np.clip(np.ceil(spread_s) + 2.0, LEAST_HORIZON_S, LONGEST_HORIZON_S)
+        horizons_s = np.clip(np.ceil(spread_s) + 2.0, MIN_HORIZON_S, LONGEST_HORIZON_S)
         self.horizon_s = float(horizons_s.max())
         """How long after an earthquake's first trigger its last may come."""
         ordinary = array.remoteness(grid.latitudes, grid.longitudes, grid.depths_km) <= 1
@@ -94,7 +94,7 @@ class Associator:
         Its strongest triggers are tried as either phase, then those of any better earthquake that this finds.
         """
         tried: set[Trigger] = set()
-        for _ in range(_MOST_RIVAL_ANCHORS):
+        for _ in range(_MAX_RIVAL_ANCHORS):
             strongest = sorted(candidate.triggers.values(), key=lambda trigger: (-trigger.strength, trigger))
             anchor = next((trigger for trigger in strongest[:_ANCHORS_PER_RIVAL] if trigger not in tried), None)
             if anchor is None:
@@ -109,7 +109,7 @@ class Associator:
 
     def _is_enough(self, triggers: Sequence[Trigger]) -> bool:
         stations = {trigger.station_id for trigger in triggers}
-        return len(triggers) >= _LEAST_TRIGGERS and len(stations) >= self.array.settings.min_stations
+        return len(triggers) >= _MIN_TRIGGERS and len(stations) >= self.array.settings.min_stations
 
     def _search(self, grid: Grid, anchor: Trigger, anchor_phase: Phase, scene: Scene) -> tuple[Candidate, int]:
         lead_s = grid.times_s[self.array.index[anchor.station_id], PHASES.index(anchor_phase)]

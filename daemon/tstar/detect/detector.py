@@ -3,7 +3,7 @@
 import math
 
 from tstar.detect.array import StationArray
-from tstar.detect.association import LEAST_HORIZON_S
+from tstar.detect.association import MIN_HORIZON_S
 from tstar.detect.finder import Detection, EventFinder
 from tstar.detect.plugins import load_picker
 from tstar.detect.sensors import detection_sensors
@@ -14,7 +14,7 @@ from tstar.network.velocity import VelocityModel
 from tstar.records.channels import Sensor
 from tstar.settings.detection import DetectionSettings
 
-TRIGGER_STEP_S = LEAST_HORIZON_S - TRIGGER_LAG_S
+TRIGGER_STEP_S = MIN_HORIZON_S - TRIGGER_LAG_S
 """Long steps are cheaper, and a trigger found this late is still in time for its decision."""
 
 _ROLL_CALL_S = 10

@@ -29,7 +29,7 @@ from tstar.records.waveforms import Window
 logger = logging.getLogger(__name__)
 
 _TIME = attrgetter("time")
-_LEAST_SHADOW_S = 4.0
+_MIN_SHADOW_S = 4.0
 _SAME_ARRIVAL_S = 0.4
 _NOTABLE_STRENGTH = 3.0
 _AFTER_LAST_ARRIVAL_S = 2.0
@@ -190,7 +190,7 @@ class EventFinder:
             if pick.station_id in self._array.index:
                 place = self._array.index[pick.station_id], PHASES.index(pick.phase)
                 arrival_times[place], tolerances_s[place] = pick.time, _SAME_ARRIVAL_S
-        shadow_end_times = arrival_times[:, 1] + np.maximum(travel_s[:, 1], _LEAST_SHADOW_S)
+        shadow_end_times = arrival_times[:, 1] + np.maximum(travel_s[:, 1], _MIN_SHADOW_S)
         return _Passage(origin, picks, arrival_times, tolerances_s, shadow_end_times, shadow_end_times.max())
 
 

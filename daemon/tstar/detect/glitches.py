@@ -18,10 +18,10 @@ AFTER_S = 0.8
 _ONSET_ERROR_S = 0.4
 _GLITCH_SAMPLES = 6  # both edges of a short box, after differencing twice
 _GLITCH_SHARE = 0.9
-_LEAST_SAMPLES = 20
+_MIN_SAMPLES = 20
 _WHITE_SHARE = 0.4  # white noise gives 2, once differenced
 _SIMULTANEOUS_S = 0.03
-_LEAST_SIMULTANEOUS = 3
+_MIN_SIMULTANEOUS = 3
 
 
 def is_glitch(segment: Segment, onset_time: float) -> bool:
@@ -29,13 +29,13 @@ def is_glitch(segment: Segment, onset_time: float) -> bool:
         segment.within(Window(onset_time + start_s, onset_time + end_s)).astype(float)
         for start_s, end_s in ((-BEFORE_S, -0.05), (-_ONSET_ERROR_S, AFTER_S))
     )
-    if min(len(before), len(around)) < _LEAST_SAMPLES:
+    if min(len(before), len(around)) < _MIN_SAMPLES:
         return False
     return _ends_dropout(before) or _is_abrupt(around) or _is_garbage(before, around)
 
 
 def _ends_dropout(before: Floats) -> bool:
-    is_flat = before[-1] == before[-2] and np.ptp(before[-_LEAST_SAMPLES:]) == 0
+    is_flat = before[-1] == before[-2] and np.ptp(before[-_MIN_SAMPLES:]) == 0
     return bool(is_flat and np.diff(before).std() > 2)
 
 
@@ -71,7 +71,7 @@ def is_simultaneous(picks: Sequence[Pick]) -> bool:
     """Whether most stations have a pick at the very same time, as when their common line or power fails."""
     stations = len({pick.station_id for pick in picks})
     together = max(([p for p in picks if 0 <= p.time - first.time <= _SIMULTANEOUS_S] for first in picks), key=len)
-    if len(together) < max(_LEAST_SIMULTANEOUS, 0.75 * stations):
+    if len(together) < max(_MIN_SIMULTANEOUS, 0.75 * stations):
         return False
     # A source can lie equally far from three stations. Then its other phase comes nearly together too.
     others = [pick.time for pick in picks if pick not in together]

@@ -11,7 +11,7 @@ from tstar.network.geometry import displace
 from tstar.records.arrays import Floats
 
 _CELLS_PER_SIDE = 16
-_LEAST_REACH_KM = 100.0
+_MIN_REACH_KM = 100.0
 _TRIGGER_SIGMA_S = 0.12
 _REFERENCE_SIGMA_S = 0.3
 _REMOTENESS_COST = 1.0
@@ -38,7 +38,7 @@ class Grid:
 
 def search_grid(array: StationArray) -> Grid:
     """Nested boxes around the network, each twice as wide and twice as coarse as the one inside it."""
-    reach_km = max(3 * array.radius_km, _LEAST_REACH_KM)
+    reach_km = max(3 * array.radius_km, _MIN_REACH_KM)
     half_width_km, inner_km = array.core_radius_km, 0.0
     nodes = []
     while inner_km < reach_km:

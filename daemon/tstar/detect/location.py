@@ -13,16 +13,16 @@ from tstar.records.events import Origin, OriginErrors, Pick
 
 _TAIL_DEGREES = 4.0  # of the Student t law that the residuals are taken to follow
 _STRAY_SIGMAS = 3.5
-_MOST_STEPS = 25
+_MAX_STEPS = 25
 _CONVERGED = 1e-3
 _UNKNOWNS = 4
 _IDENTITY = np.eye(_UNKNOWNS)
 # How many residuals the stated pick and model errors are worth, against those observed (Jordan and Sverdrup 1981).
 _PRIOR_RESIDUALS = 4
 _UNKNOWN_PICK_SIGMA_S = 0.1
-_LEAST_DEPTH_SCALE_KM = 15.0
+_MIN_DEPTH_SCALE_KM = 15.0
 _HORIZONTAL_SCALE_KM = 1000.0
-_LEAST_COVER_KM = 0.3
+_MIN_COVER_KM = 0.3
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class _Problem:
         self.sigmas_s = np.hypot([pick.sigma_s or _UNKNOWN_PICK_SIGMA_S for pick in picks], model_sigmas_s)
         self._nearest_km = float(paths.distance_km[0, self._stations].min())
         # A weak pull toward the crust decides a depth that the picks leave open, and keeps the errors finite.
-        self._depth_scale_km = max(_LEAST_DEPTH_SCALE_KM, 2 * start.depth_km)
+        self._depth_scale_km = max(_MIN_DEPTH_SCALE_KM, 2 * start.depth_km)
         self._prior_source = np.array([0, 0, array.top_depth_km, 0])
         self._prior_weights = np.array([_HORIZONTAL_SCALE_KM, _HORIZONTAL_SCALE_KM, self._depth_scale_km, np.inf]) ** -2
 
@@ -89,7 +89,7 @@ class _Problem:
         residuals_s = residuals_s - sources[:, 3:]
         costs, damping = self._cost(sources, residuals_s), np.full(len(sources), 1e-3)
 
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             trials = self._inside_limits(sources + self._step(sources, residuals_s, jacobian, damping))
             trial_residuals_s, trial_jacobian = self.linearise(trials)
             gains = costs - self._cost(trials, trial_residuals_s)
@@ -144,7 +144,7 @@ class _Problem:
 
     def _cover_km(self, sources: Floats) -> Floats:
         """The prior grows with this, which tells a source from its mirror image above the stations."""
-        return sources[:, 2] - self._array.top_depth_km + _LEAST_COVER_KM
+        return sources[:, 2] - self._array.top_depth_km + _MIN_COVER_KM
 
     def _weights(self, residuals_s: Floats) -> Floats:
         return (_TAIL_DEGREES + 1) / (_TAIL_DEGREES * self.sigmas_s**2 + residuals_s**2)

@@ -13,10 +13,10 @@ from tstar.detect.picker import Expectation, Picker
 from tstar.records.events import Origin, Pick
 
 _TRIGGER_SIGMA_S = 0.2
-_LEAST_SEARCH_SIGMAS_S = (0.1, 0.2)  # for P and S
+_MIN_SEARCH_SIGMAS_S = (0.1, 0.2)  # for P and S
 # Noise alone passes the first at about one place in thirty. The second is for an arrival known to be there.
-_LEAST_SNR = 2.7
-_LEAST_SNR_IF_SURE = 1.5
+_MIN_SNR = 2.7
+_MIN_SNR_IF_SURE = 1.5
 _SURE_P_SNR = 4.0
 _WORST_MISFIT = 3.0
 _TOGETHER_S = 0.4
@@ -59,7 +59,7 @@ def _has_coda(array: StationArray, picks: Sequence[Pick], picker: Picker) -> boo
     last_picks = {pick.station_id: replace(pick, time=pick.time + _CODA_DELAY_S) for pick in picks}
     quiet_time = picks[0].time - _TRIGGER_SIGMA_S
     shaking = sum(
-        picker.rises_above_noise(array.sensors[array.index[station_id]], pick, quiet_time, _LEAST_SNR_IF_SURE)
+        picker.rises_above_noise(array.sensors[array.index[station_id]], pick, quiet_time, _MIN_SNR_IF_SURE)
         for station_id, pick in last_picks.items()
     )
     return 3 * shaking > len(last_picks)
@@ -70,7 +70,7 @@ def _picks(
 ) -> Iterator[Pick]:
     """With `follow_triggers`, only where there are triggers; otherwise on every station that the event may reach."""
     times_s = array.paths(origin.latitude, origin.longitude, origin.depth_km).time_s[0]
-    sigmas_s = np.hypot(array.model_sigma_s(times_s), _LEAST_SEARCH_SIGMAS_S)
+    sigmas_s = np.hypot(array.model_sigma_s(times_s), _MIN_SEARCH_SIGMAS_S)
     farthest_s = max(times_s[array.index[station_id], 0] for station_id, _ in candidate.triggers)
     for sensor, travel_s, (p_sigma_s, s_sigma_s) in zip(
         array.sensors, times_s.tolist(), sigmas_s.tolist(), strict=True
@@ -83,7 +83,7 @@ def _picks(
         if triggers[0]:
             p_time, p_sigma_s = triggers[0].time, _TRIGGER_SIGMA_S
         latest_time = p_time + max(0.8 * lag_s, 0.3)
-        least_snr = _LEAST_SNR_IF_SURE if triggers[0] else _LEAST_SNR
+        least_snr = _MIN_SNR_IF_SURE if triggers[0] else _MIN_SNR
         p_pick = picker.pick(sensor, "P", Expectation(p_time, p_sigma_s, -np.inf, latest_time, least_snr))
         if p_pick:
             yield p_pick
@@ -94,9 +94,9 @@ def _picks(
             s_time, s_sigma_s = triggers[1].time, _TRIGGER_SIGMA_S
         lag_s = s_time - (p_pick.time if p_pick else p_time)
         is_sure = triggers[1] or (p_pick and (p_pick.snr or 0) >= _SURE_P_SNR)
-        least_snr = _LEAST_SNR_IF_SURE if is_sure else _LEAST_SNR
+        least_snr = _MIN_SNR_IF_SURE if is_sure else _MIN_SNR
         expected = Expectation(s_time, s_sigma_s, s_time - _LONGEST_P_CODA_USED * lag_s, np.inf, least_snr)
         s_pick = picker.pick(sensor, "S", expected) if lag_s > 0 else None
         quiet_time = s_time - lag_s - _TRIGGER_SIGMA_S
-        if s_pick and (triggers[1] or picker.rises_above_noise(sensor, s_pick, quiet_time, _LEAST_SNR)):
+        if s_pick and (triggers[1] or picker.rises_above_noise(sensor, s_pick, quiet_time, _MIN_SNR)):
             yield s_pick

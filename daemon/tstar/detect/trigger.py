@@ -27,7 +27,7 @@ _FOLLOWING_S = 6.0
 _AFTER = 5
 _JUST_BEFORE = 10
 _BEFORE = 50
-_LEAST_BEFORE = 20
+_MIN_BEFORE = 20
 _PEAK_RADIUS = 3
 _LAG = _AFTER + _PEAK_RADIUS
 _MEMORY = _BEFORE + _PEAK_RADIUS + _LAG
@@ -133,7 +133,7 @@ def _rise(energy: Floats) -> Floats:
         background = _sums(just_before, _BEFORE // _JUST_BEFORE, _JUST_BEFORE) / _BEFORE
     else:
         count, total = (_background_sums(values) for values in (known.astype(float), np.where(known, energy, 0)))
-        background = total / np.where(count >= _LEAST_BEFORE, count, np.nan)
+        background = total / np.where(count >= _MIN_BEFORE, count, np.nan)
     # The last second alone rules when it is louder, so that a swelling signal triggers once.
     before = np.maximum(background, just_before[..., _BEFORE - _JUST_BEFORE :] / _JUST_BEFORE, out=background)
     before[before <= _SILENCE] = np.nan

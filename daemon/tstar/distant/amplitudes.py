@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 
 from tstar.detect.filters import band_passed
 from tstar.distant.traces import Shape, band, filtered, wwssn_lp, wwssn_sp
-from tstar.distant.triggers import LEAST_SHORT_PERIOD_RATE_HZ
+from tstar.distant.triggers import MIN_SHORT_PERIOD_RATE_HZ
 from tstar.records.channels import Response
 from tstar.records.waveforms import Segment, Window
 
@@ -95,7 +95,7 @@ def _peak_of_second_integral(velocity: Segment, window: Window) -> float:
 def radiation_time_s(counts: Segment, window: Window) -> float | None:
     """How long the source radiated, from P's high frequencies (Bormann and Saul 2008). None if noise hides it."""
     rate_hz = counts.sample_rate_hz
-    if rate_hz < LEAST_SHORT_PERIOD_RATE_HZ:
+    if rate_hz < MIN_SHORT_PERIOD_RATE_HZ:
         return None
     energy = band_passed(counts.samples.astype(float), _DURATION_BAND_HZ, rate_hz, order=4) ** 2
     smooth = Segment(counts.channel, counts.start_time, rate_hz, ndimage.uniform_filter1d(energy, round(8 * rate_hz)))

@@ -8,10 +8,10 @@ import numpy as np
 
 from tstar.distant import t_star
 from tstar.distant.amplitudes import CLEARANCE_S, RECIPES, Reading, a_over_t, integrated_displacement, radiation_time_s
-from tstar.distant.crests import has_level_crests
 from tstar.distant.magnitudes import SCALES, Scale
+from tstar.distant.saturation import has_flat_peaks
 from tstar.distant.traces import band, covering, filtered, mean_square, reaches
-from tstar.distant.triggers import LEAST_SHORT_PERIOD_RATE_HZ
+from tstar.distant.triggers import MIN_SHORT_PERIOD_RATE_HZ
 from tstar.distant.windows import NOISE_S, Path
 from tstar.measure import reasons
 from tstar.measure.clipping import is_clipped
@@ -26,15 +26,15 @@ NO_DISTANCE = "the distance is not known"
 TOO_DEEP = "source too deep"
 NO_PERIOD = "no swing of the required period"
 
-_LEAST_SNR = 2.5
-_LEAST_NOISE_S = 20.0
-_LEAST_P_S = 25.0
+_MIN_SNR = 2.5
+_MIN_NOISE_S = 20.0
+_MIN_P_S = 25.0
 _DRIFT_BAND_HZ = (1 / 200, 1 / 30)
-_LEAST_DRIFT_S = 120.0
+_MIN_DRIFT_S = 120.0
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class ChannelRecord:
     """Samples, with the channel as it is at their rate."""
 
     channel: Channel
@@ -50,9 +50,9 @@ class ChannelView:
     path: Path
     waves: tuple[Wave, ...]
     """Those whose windows are complete."""
-    long_period: Record
+    long_period: ChannelRecord
     """From before P to the last of those windows."""
-    p: Record | None
+    p: ChannelRecord | None
     """Around P at the buffer's rate; for verticals only."""
     clipped_blocks: Sequence[Window]
 
@@ -71,7 +71,7 @@ class ChannelView:
         record = self.p if wave == "p" and self.p else self.long_period
         parts = [replace(part, samples=part.samples.astype(float)) for part in record.segments]
         return any(
-            is_clipped(part, window) or has_level_crests(part, window) for part in parts if len(part.within(window)) > 1
+            is_clipped(part, window) or has_flat_peaks(part, window) for part in parts if len(part.within(window)) > 1
         )
 
     @property
@@ -82,7 +82,7 @@ class ChannelView:
     def drift_m_s(self) -> float | None:
         """The rms at 30 to 200 s before P, on a sensor that is made for such periods."""
         before = Window(self.path.p_time - NOISE_S, self.path.p_time - CLEARANCE_S)
-        whole = covering(self.long_period.segments, Window(before.end_time - _LEAST_DRIFT_S, before.end_time))
+        whole = covering(self.long_period.segments, Window(before.end_time - _MIN_DRIFT_S, before.end_time))
         if whole is None or not reaches(self.channel, SCALES["mwp"].period_s):
             return None
         velocity = filtered(whole.cut(before), self.channel.response, band(*_DRIFT_BAND_HZ))
@@ -90,7 +90,7 @@ class ChannelView:
 
     def radiation_time_s(self) -> float | None:
         window = self.path.windows["p"]
-        counts = self.p and covering(self.p.segments, Window(window.start_time, window.start_time + _LEAST_P_S))
+        counts = self.p and covering(self.p.segments, Window(window.start_time, window.start_time + _MIN_P_S))
         return radiation_time_s(counts, window) if counts else None
 
     def magnitude(self, name: str, depth_km: float, p_length_s: float) -> Estimate:
@@ -105,11 +105,11 @@ class ChannelView:
         )
         if isinstance(reading, str):
             return Estimate.absent(reading)
-        if reading.signal <= _LEAST_SNR * reading.noise:
+        if reading.signal <= _MIN_SNR * reading.noise:
             return Estimate.absent(reasons.NOISE)
         return Estimate.normal(scale.law(reading.signal, self.path.distance_deg, depth_km), scale.scatter)
 
-    def _obstacle(self, scale: Scale, record: Record, depth_km: float) -> str | None:
+    def _obstacle(self, scale: Scale, record: ChannelRecord, depth_km: float) -> str | None:
         rate_hz = min((part.sample_rate_hz for part in record.segments), default=np.inf)
         obstacles = (
             (not reaches(record.channel, scale.period_s) or rate_hz < scale.least_rate_hz, reasons.NARROW_BAND),
@@ -121,19 +121,19 @@ class ChannelView:
         )
         return next((reason for applies, reason in obstacles if applies), None)
 
-    def _read(self, name: str, record: Record, response: Response, p_length_s: float) -> Reading | str:
+    def _read(self, name: str, record: ChannelRecord, response: Response, p_length_s: float) -> Reading | str:
         path = self.path
         window = path.windows[SCALES[name].wave]
         if SCALES[name].wave == "p":
             end_time = min(window.end_time, path.p_time + p_length_s)
             if name != "mwp":
-                end_time = min(end_time, max(path.pp_time, path.p_time + _LEAST_P_S))
+                end_time = min(end_time, max(path.pp_time, path.p_time + _MIN_P_S))
             window = Window(path.p_time - CLEARANCE_S, end_time)
         quiet_until = path.p_time - CLEARANCE_S
         counts = record.around(window, window.start_time - quiet_until + NOISE_S)
         if counts is None:
             return reasons.GAP
-        least_noise_s = window.duration_s + _LEAST_NOISE_S if name == "mwp" else _LEAST_NOISE_S
+        least_noise_s = window.duration_s + _MIN_NOISE_S if name == "mwp" else _MIN_NOISE_S
         if counts.start_time > quiet_until - least_noise_s:
             return reasons.NO_NOISE_WINDOW
         if name == "mwp":
@@ -152,7 +152,7 @@ class ChannelView:
         counts = covering(self.p.segments, Window(start_time - 1.5 * t_star.LENGTH_S, start_time + t_star.LENGTH_S))
         if counts is None:
             return reasons.GAP
-        if counts.sample_rate_hz < LEAST_SHORT_PERIOD_RATE_HZ or not reaches(self.p.channel, 1.0):
+        if counts.sample_rate_hz < MIN_SHORT_PERIOD_RATE_HZ or not reaches(self.p.channel, 1.0):
             return reasons.NARROW_BAND
         if "p" in self.clipped:
             return reasons.CLIPPED

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from tstar.distant.character import AFTER_S, BEFORE_S
-from tstar.distant.layout import LEAST_ARRAY_STATIONS, Layout
+from tstar.distant.layout import MIN_ARRAY_STATIONS, Layout
+from tstar.distant.onset_features import AFTER_S, BEFORE_S
 from tstar.distant.recognition import Verdict, recognise
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.network.velocity import VelocityModel
@@ -26,7 +26,7 @@ def judge_clusters(
     left = [pick for pick in picks if pick.station_id in layout.array]
     while left and left[0].time < seeds.end_time:
         cluster = _cluster(left, crossing_s)
-        if len(cluster) < LEAST_ARRAY_STATIONS or len(_cluster(left[1:], crossing_s)) > len(cluster):
+        if len(cluster) < MIN_ARRAY_STATIONS or len(_cluster(left[1:], crossing_s)) > len(cluster):
             del left[0]
             continue
         left = [pick for pick in left if pick.time > cluster[-1].time]

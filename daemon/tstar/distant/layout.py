@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from tstar.distant.traces import reaches
-from tstar.distant.triggers import LEAST_SHORT_PERIOD_RATE_HZ
+from tstar.distant.triggers import MIN_SHORT_PERIOD_RATE_HZ
 from tstar.network.distant import arc_deg, unit_vectors
 from tstar.network.geometry import KM_PER_DEGREE
 from tstar.records.channels import Sensor
 
-LEAST_SITES = 5
-LEAST_ARRAY_STATIONS = 3
+MIN_SITES = 5
+MIN_ARRAY_STATIONS = 3
 _ARRAY_RADIUS_KM = 100.0
 _SITE_RADIUS_KM = 60.0
 
@@ -39,8 +39,8 @@ class Layout:
         self.vectors = unit_vectors([s.latitude for s in listed], [s.longitude for s in listed])
         self._apart_km = KM_PER_DEGREE * arc_deg(self.vectors, self.vectors)
         self.aperture_km = float(self._apart_km.max(initial=0))
-        self.is_wide = self.count_sites(self.sensors) >= LEAST_SITES
-        self.slow = {s.station_id for s in listed if s.channels[0].sample_rate_hz < LEAST_SHORT_PERIOD_RATE_HZ}
+        self.is_wide = self.count_sites(self.sensors) >= MIN_SITES
+        self.slow = {s.station_id for s in listed if s.channels[0].sample_rate_hz < MIN_SHORT_PERIOD_RATE_HZ}
         """The stations that are picked at long periods."""
         near = self._apart_km <= _ARRAY_RADIUS_KM
         members: list[int] = np.flatnonzero(near[near.sum(axis=1).argmax()]).tolist() if listed else []

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from scipy.special import pdtrc
 
 from tstar.detect.finder import event_id
-from tstar.distant.layout import LEAST_SITES, Layout
+from tstar.distant.layout import MIN_SITES, Layout
 from tstar.distant.windows import distant_kind
 from tstar.network.distant import FIRST_P, arc_deg, azimuths_deg, moved, p_slowness_s_deg, position_of, travel_times_s
 from tstar.network.geometry import KM_PER_DEGREE
@@ -24,14 +24,14 @@ _STARTS = 6
 _ASSUMED_DEPTH_KM = 20.0
 _DEPTHS_KM = (_ASSUMED_DEPTH_KM, 70.0, 120.0, 200.0, 300.0, 400.0, 500.0, 575.0, 650.0)
 _DEPTH_EVIDENCE = 9.0  # in chi-square
-_LEAST_PICKS_FOR_DEPTH = 8
+_MIN_PICKS_FOR_DEPTH = 8
 _MODEL_SIGMA_S = 1.3
-_MOST_RESIDUAL_SIGMAS = 2.7
-_LEAST_SHARE = 0.4
-_LEAST_SHARE_OF_ALL = {5: 0.8, 6: 0.6}
+_MAX_RESIDUAL_SIGMAS = 2.7
+_MIN_SHARE = 0.4
+_MIN_SHARE_OF_ALL = {5: 0.8, 6: 0.6}
 """By the number of sites: so few picks have hardly more to say than there are unknowns."""
 _SHADOW_DEG = (98.0, 120.0)
-_MOST_CHANCE_FITS = 0.003
+_MAX_CHANCE_FITS = 0.003
 _SLOWEST_S_DEG = 14.0
 _LONGEST_CROSSING_S = 800.0
 
@@ -53,15 +53,15 @@ def crossing_time_s(layout: Layout) -> float:
 
 def locate(seed: Pick, picks: Sequence[Pick], layout: Layout, working: Collection[str]) -> Event | None:
     """The earthquake whose P the seed is, if enough of the other picks agree."""
-    if layout.count_sites(dict.fromkeys(pick.station_id for pick in picks)) < LEAST_SITES:
+    if layout.count_sites(dict.fromkeys(pick.station_id for pick in picks)) < MIN_SITES:
         return None
     trials = [_settle(start, picks, layout) for start in _starts(seed, picks, layout)]
     best = max(trials, key=lambda trial: trial.score)
-    if len(best.picks) < LEAST_SITES:
+    if len(best.picks) < MIN_SITES:
         return None
     depths = [_settle(_at_depth(best, depth_km, layout), picks, layout) for depth_km in _DEPTHS_KM]
     deep = max(depths, key=lambda trial: trial.score)
-    has_depth = len(deep.picks) >= _LEAST_PICKS_FOR_DEPTH and deep.score > depths[0].score + _DEPTH_EVIDENCE
+    has_depth = len(deep.picks) >= _MIN_PICKS_FOR_DEPTH and deep.score > depths[0].score + _DEPTH_EVIDENCE
     best = deep if has_depth else depths[0]
     has_seed = any((pick.station_id, pick.time) == (seed.station_id, seed.time) for pick in best.picks)
     if not (has_seed and _is_convincing(best, layout, working)) or _is_chance(best, picks, layout):
@@ -115,7 +115,7 @@ def _sigmas_s(picks: Sequence[Pick]) -> Floats:
 def _fitting(solution: _Solution, picks: Sequence[Pick], layout: Layout, slack_s: float) -> tuple[Pick, ...]:
     """Each station's best pick, if it is near enough."""
     residuals_s = _residuals_s(solution, picks, _places(picks, layout))
-    limits_s = _MOST_RESIDUAL_SIGMAS * _sigmas_s(picks) + slack_s
+    limits_s = _MAX_RESIDUAL_SIGMAS * _sigmas_s(picks) + slack_s
     best: dict[str, Pick] = {}
     for row in np.argsort(np.abs(residuals_s), kind="stable"):
         if abs(residuals_s[row]) <= limits_s[row]:
@@ -126,12 +126,12 @@ def _fitting(solution: _Solution, picks: Sequence[Pick], layout: Layout, slack_s
 def _settle(solution: _Solution, picks: Sequence[Pick], layout: Layout) -> _Solution:
     for slack_s in (_NODE_TOLERANCE_S, 2.0):
         chosen = _fitting(solution, picks, layout, slack_s)
-        if len(chosen) < LEAST_SITES:
+        if len(chosen) < MIN_SITES:
             return solution._replace(picks=(), score=0.0)
         solution = _relocated(solution, chosen, _places(chosen, layout))
     chosen = _fitting(solution, picks, layout, 0.0)
     misfits = (np.array([pick.residual_s for pick in chosen]) / _sigmas_s(chosen)) ** 2
-    return solution._replace(picks=chosen, score=float((_MOST_RESIDUAL_SIGMAS**2 - misfits).sum()))
+    return solution._replace(picks=chosen, score=float((_MAX_RESIDUAL_SIGMAS**2 - misfits).sum()))
 
 
 def _relocated(start: _Solution, picks: Sequence[Pick], places: Floats) -> _Solution:
@@ -163,13 +163,13 @@ def _is_convincing(solution: _Solution, layout: Layout, working: Collection[str]
     """Chance picks fit some source too, but then most stations that should have recorded it did not."""
     picked = [pick.station_id for pick in solution.picks]
     sites = layout.count_sites(picked)
-    if sites < LEAST_SITES or len(picked) < _LEAST_SHARE_OF_ALL.get(sites, 0) * len(working):
+    if sites < MIN_SITES or len(picked) < _MIN_SHARE_OF_ALL.get(sites, 0) * len(working):
         return False
     distances_deg = dict(zip(layout.sensors, arc_deg(solution.vector, layout.vectors), strict=True))
     reach_deg = max(distances_deg[station_id] for station_id in picked)
     lit = {name for name, apart_deg in distances_deg.items() if not _SHADOW_DEG[0] < apart_deg < _SHADOW_DEG[1]}
     expected = {name for name in lit.intersection(working) if distances_deg[name] <= reach_deg} | set(picked)
-    return len(picked) >= _LEAST_SHARE * len(expected)
+    return len(picked) >= _MIN_SHARE * len(expected)
 
 
 def _is_chance(solution: _Solution, picks: Sequence[Pick], layout: Layout) -> bool:
@@ -179,7 +179,7 @@ def _is_chance(solution: _Solution, picks: Sequence[Pick], layout: Layout) -> bo
     strays = len(picks) - len(solution.picks) + 1
     trials = np.pi * (2 * crossing_s / slot_s) ** 2
     odds = pdtrc(len(solution.picks) - 2, strays * slot_s / (2 * crossing_s))  # of as many more picks beside the seed
-    return bool(trials * odds > _MOST_CHANCE_FITS)
+    return bool(trials * odds > _MAX_CHANCE_FITS)
 
 
 def _errors(best: _Solution, depths: Sequence[_Solution], layout: Layout) -> OriginErrors:

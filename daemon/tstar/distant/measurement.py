@@ -24,11 +24,11 @@ NO_PLANE_WAVE = "no plane wave was measured"
 _UNSTABLE_M_S = 2e-6  # a few times Peterson's (1993) high-noise model at 30 to 200 s
 _UNSTABLE_OVER_NETWORK = 20.0
 _OUTLIER_MAGNITUDE = 1.0
-_LEAST_TO_COMPARE = 4
-_LEAST_P_LENGTH_S = 30.0
+_MIN_TO_COMPARE = 4
+_MIN_P_LENGTH_S = 30.0
 _P_OVER_RADIATION = 1.25  # slip goes on after the front, which radiates the high frequencies, has stopped
 _UNKNOWN_P_LENGTH_S = 120.0
-_LEAST_SHARE_OVER_NOISE = 0.4
+_MIN_SHARE_OVER_NOISE = 0.4
 _ONE_SITE_DEG = 2.0
 
 Magnitudes = dict[str, Estimate]
@@ -83,9 +83,9 @@ def _p_length_s(views: Sequence[ChannelView]) -> float:
     """Long enough for the whole rupture, and no longer: integrated noise grows with the window."""
     times_s = [time_s for view in views if (time_s := view.radiation_time_s())]
     if times_s:
-        return max(_P_OVER_RADIATION * float(np.median(times_s)), _LEAST_P_LENGTH_S)
+        return max(_P_OVER_RADIATION * float(np.median(times_s)), _MIN_P_LENGTH_S)
     is_slow = all(view.p is None or view.p.channel.sample_rate_hz < 5 for view in views)
-    return _UNKNOWN_P_LENGTH_S if is_slow else _LEAST_P_LENGTH_S
+    return _UNKNOWN_P_LENGTH_S if is_slow else _MIN_P_LENGTH_S
 
 
 def _outliers(magnitudes: Mapping[ChannelId, Magnitudes]) -> list[ChannelId]:
@@ -93,7 +93,7 @@ def _outliers(magnitudes: Mapping[ChannelId, Magnitudes]) -> list[ChannelId]:
     offsets: dict[ChannelId, list[float]] = {}
     for name in SCALES:
         values = {channel: value for channel, own in magnitudes.items() if (value := own[name].measured) is not None}
-        if len(values) >= _LEAST_TO_COMPARE:
+        if len(values) >= _MIN_TO_COMPARE:
             middle = float(np.median(list(values.values())))
             for channel, value in values.items():
                 offsets.setdefault(channel, []).append(value - middle)
@@ -118,7 +118,7 @@ def _is_accelerometer(view: ChannelView) -> bool:
 def _combined(name: str, verticals: Sequence[ChannelMeasurement]) -> Estimate:
     used = [channel for channel in verticals if channel.magnitudes[name].measured is not None]
     whys = Counter(channel.magnitudes[name].reason or "" for channel in verticals)
-    if len(used) < _LEAST_SHARE_OVER_NOISE * (len(used) + whys[reasons.NOISE]):
+    if len(used) < _MIN_SHARE_OVER_NOISE * (len(used) + whys[reasons.NOISE]):
         return Estimate.absent(reasons.NOISE)  # the few that rise above it are the ones that it has lifted
     if not used:
         return Estimate.absent(NOT_YET if NOT_YET in whys else max(whys, key=whys.__getitem__, default=reasons.NO_DATA))

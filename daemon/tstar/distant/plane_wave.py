@@ -23,9 +23,9 @@ from tstar.records.waveforms import Recording, Segment, Window
 _RATE_HZ = 100.0
 _LEAD_S = 1.0
 _LENGTH_S = 4.0
-_MOST_LAG_S = 1.5
+_MAX_LAG_S = 1.5
 _ONSET_BAND_HZ = (1.5, 8.0)
-_MOST_OUTLIER_SHARE = 0.25
+_MAX_OUTLIER_SHARE = 0.25
 _RELIEF_ERROR = 0.2  # of the time through the edifice, whose velocity is little known
 _FLAT_SITE_ERROR_S = 0.05
 
@@ -48,7 +48,7 @@ def correlated(picks: Sequence[Pick], recordings: Mapping[str, Recording]) -> Ti
     traces = {pick: trace for pick in picks if (trace := _around(pick, recordings[pick.station_id])) is not None}
     if len(traces) < 2:
         return Timing([], 0.0)
-    most, length = round(_MOST_LAG_S * _RATE_HZ), round(_LENGTH_S * _RATE_HZ)
+    most, length = round(_MAX_LAG_S * _RATE_HZ), round(_LENGTH_S * _RATE_HZ)
     clearest = traces[max(traces, key=lambda pick: pick.snr or 0)][most : most + length]
     first = [_best_match(trace, clearest) for trace in traces.values()]
     beam = np.sum([cut for _, cut, _ in first], axis=0)
@@ -65,8 +65,8 @@ def _vertical(pick: Pick, recording: Recording, needed: Window) -> Segment | Non
 
 
 def _around(pick: Pick, recording: Recording) -> Floats | None:
-    start_time = pick.time - _LEAD_S - _MOST_LAG_S
-    times = start_time + np.arange(round((_LENGTH_S + 2 * _MOST_LAG_S) * _RATE_HZ)) / _RATE_HZ
+    start_time = pick.time - _LEAD_S - _MAX_LAG_S
+    times = start_time + np.arange(round((_LENGTH_S + 2 * _MAX_LAG_S) * _RATE_HZ)) / _RATE_HZ
     counts = _vertical(pick, recording, Window(start_time - 2, pick.time + _LENGTH_S - _LEAD_S))
     if counts is None or recording.sensor.vertical is None:
         return None
@@ -121,7 +121,7 @@ def fit_plane_wave(picks: Sequence[Pick], sensors: Mapping[str, Sensor], top_vp_
         residuals_s = times_s - design @ solution
         rms_s = math.sqrt((residuals_s[used] ** 2).sum() / max(used.sum() - 3, 1))
         worst = int(np.abs(residuals_s * used).argmax())
-        may_drop = used.sum() - 1 >= max((1 - _MOST_OUTLIER_SHARE) * len(picks), 5)
+        may_drop = used.sum() - 1 >= max((1 - _MAX_OUTLIER_SHARE) * len(picks), 5)
         if not may_drop or abs(residuals_s[worst]) <= 2 * tolerance_s:
             break
         used[worst] = False

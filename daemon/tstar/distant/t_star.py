@@ -19,10 +19,10 @@ TOO_FEW = "fewer than 3 stations to compare"
 
 _FREQUENCIES_HZ = np.arange(0.5, 3.3, 0.25)
 _TAPERS = 3
-_LEAST_SNR = 3.0
-_LEAST_FREQUENCIES = 5
-_LEAST_STATIONS = 3
-_LEAST_LOG_SIGMA = 0.08
+_MIN_SNR = 3.0
+_MIN_FREQUENCIES = 5
+_MIN_STATIONS = 3
+_MIN_LOG_SIGMA = 0.08
 _ROUNDS = 30
 
 
@@ -32,7 +32,7 @@ def log_p_spectrum(counts: Segment, response: Response, p_time: float) -> Floats
     # Acceleration: the flatter the spectrum, the less the tapers leak.
     velocity = filtered(near, response, lambda frequencies_hz: band(0.4)(frequencies_hz) * 1j * frequencies_hz)
     power, noise = (_power(velocity, p_time - LEAD_S - back_s) for back_s in (0, LENGTH_S))
-    return 0.5 * np.log(np.where(power > _LEAST_SNR**2 * noise, power - noise, np.nan))
+    return 0.5 * np.log(np.where(power > _MIN_SNR**2 * noise, power - noise, np.nan))
 
 
 def _power(trace: Segment, start_time: float) -> Floats:
@@ -51,10 +51,10 @@ def relative_t_stars(log_spectra: Mapping[str, Floats]) -> dict[str, Estimate]:
     """Fit ln A_j(f) = source(f) + level_j - pi f t*_j, with the median t* at zero."""
     results = dict.fromkeys(log_spectra, Estimate.absent(reasons.NOISE))
     table = np.array(list(log_spectra.values())).reshape(-1, len(_FREQUENCIES_HZ))
-    table[:, np.isfinite(table).sum(axis=0) < _LEAST_STATIONS] = np.nan
-    rows = np.flatnonzero(np.isfinite(table).sum(axis=1) >= _LEAST_FREQUENCIES)
-    if len(rows) < _LEAST_STATIONS:
-        clear = [name for name, spectrum in log_spectra.items() if np.isfinite(spectrum).sum() >= _LEAST_FREQUENCIES]
+    table[:, np.isfinite(table).sum(axis=0) < _MIN_STATIONS] = np.nan
+    rows = np.flatnonzero(np.isfinite(table).sum(axis=1) >= _MIN_FREQUENCIES)
+    if len(rows) < _MIN_STATIONS:
+        clear = [name for name, spectrum in log_spectra.items() if np.isfinite(spectrum).sum() >= _MIN_FREQUENCIES]
         return results | dict.fromkeys(clear, Estimate.absent(TOO_FEW))
     known, values = np.isfinite(table[rows]), np.nan_to_num(table[rows])
     counts = known.sum(axis=1)
@@ -68,7 +68,7 @@ def relative_t_stars(log_spectra: Mapping[str, Floats]) -> dict[str, Estimate]:
         t_stars_s = (own * abscissae).sum(axis=1) / leverage
         lines = (own.sum(axis=1) / counts)[:, None] + t_stars_s[:, None] * abscissae
     scatter = np.sqrt((((own - lines) * known) ** 2).sum(axis=1) / (counts - 2))
-    sigmas_s = np.maximum(scatter, _LEAST_LOG_SIGMA) / np.sqrt(leverage)
+    sigmas_s = np.maximum(scatter, _MIN_LOG_SIGMA) / np.sqrt(leverage)
     names = list(log_spectra)
     for row, t_star_s, sigma_s in zip(rows, t_stars_s - np.median(t_stars_s), sigmas_s, strict=True):
         results[names[row]] = Estimate.normal(t_star_s, sigma_s)

@@ -14,8 +14,8 @@ Shape = Callable[[Floats], Complexes]
 """A filter on ground velocity, at frequencies in Hz."""
 
 _GRID_HZ = np.geomspace(1e-4, 10, 301)
-_LEAST_GAIN_SHARE = 0.1
-_LEAST_TOP_GAIN_SHARE = 0.05
+_MIN_GAIN_SHARE = 0.1
+_MIN_TOP_GAIN_SHARE = 0.05
 _SHORT_PERIOD_BAND_CODES = ("G", "D", "E", "S")
 _START_TAPER_SHARE = 0.03
 
@@ -68,7 +68,7 @@ def reaches(channel: Channel, period_s: float) -> bool:
     if response.gain_only:  # the channel code is all that tells of the corner
         return channel.id.channel[1:2] != "P" and not channel.id.channel.startswith(_SHORT_PERIOD_BAND_CODES)
     gain = abs(counts_per_m_s(response, np.array([1 / period_s]))[0])
-    return bool(gain >= _LEAST_GAIN_SHARE * np.exp(_log_response(response).real[_GRID_HZ < 5].max()))
+    return bool(gain >= _MIN_GAIN_SHARE * np.exp(_log_response(response).real[_GRID_HZ < 5].max()))
 
 
 def filtered(counts: Segment, response: Response | None, shape: Shape, padding: int = 2) -> Segment:
@@ -88,7 +88,7 @@ def filtered(counts: Segment, response: Response | None, shape: Shape, padding: 
         sensor = counts_per_m_s(response, frequencies_hz)
         # Where the anti-alias filter has cut, there is nothing to restore.
         left = np.abs(sensor) / np.maximum.accumulate(np.abs(sensor))
-        gain = gain / sensor / (1 + (_LEAST_TOP_GAIN_SHARE / np.maximum(left, 1e-30)) ** 4)
+        gain = gain / sensor / (1 + (_MIN_TOP_GAIN_SHARE / np.maximum(left, 1e-30)) ** 4)
     spectrum = fft.rfft(np.concatenate([samples, fade]), length) * gain
     return Segment(counts.channel, counts.start_time, rate_hz, fft.irfft(spectrum, length)[:count])
 

@@ -25,10 +25,10 @@ class _Recipe(NamedTuple):
 
 
 P_BAND_HZ = (0.7, 3.0)
-LEAST_SHORT_PERIOD_RATE_HZ = 5.0
+MIN_SHORT_PERIOD_RATE_HZ = 5.0
 _SHORT_PERIOD = _Recipe(((0.7, 2.0), (1.7, 3.4)), 3.0, 40.0, 12.0, 8.0, 0.2)
 _LONG_PERIOD = _Recipe(((0.04, 0.4),), 12.0, 100.0, 40.0, 30.0, 2.0)
-_LEAST_RATE_HZ = 0.9
+_MIN_RATE_HZ = 0.9
 _STATIONS_AT_ONCE = 32  # bounds the working memory of a large network
 
 HISTORY_S = 150.0
@@ -50,7 +50,7 @@ def scan(verticals: Iterable[Segment], window: Window, trigger_ratio: float, upp
     """
     alike = defaultdict(list)
     for segment in verticals:
-        if segment.sample_rate_hz >= _LEAST_RATE_HZ:
+        if segment.sample_rate_hz >= _MIN_RATE_HZ:
             alike[segment.sample_rate_hz, len(segment.samples), segment.index_at(window.start_time)].append(segment)
     picks = []
     levels: dict[str, float] = {}
@@ -60,7 +60,7 @@ def scan(verticals: Iterable[Segment], window: Window, trigger_ratio: float, upp
         for start in range(0, len(every), _STATIONS_AT_ONCE)
     )
     for (rate_hz, count, first), segments in batches:
-        recipe = _SHORT_PERIOD if rate_hz >= LEAST_SHORT_PERIOD_RATE_HZ else _LONG_PERIOD
+        recipe = _SHORT_PERIOD if rate_hz >= MIN_SHORT_PERIOD_RATE_HZ else _LONG_PERIOD
         searched = slice(max(first, 0), min(segments[0].index_at(window.end_time), count))
         if searched.start >= searched.stop:
             continue

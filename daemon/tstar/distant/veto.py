@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tstar.distant import triggers
-from tstar.distant.character import AFTER_S, BEFORE_S, Character, character_of, typical
 from tstar.distant.clusters import judge_clusters
 from tstar.distant.layout import Layout
+from tstar.distant.onset_features import AFTER_S, BEFORE_S, OnsetFeatures, onset_features, typical
 from tstar.distant.recognition import TELESEISMIC_HIGH_OVER_LOW, Arrival, has_s
 from tstar.distant.windows import distances_deg
 from tstar.ingest.buffers import WaveformBuffers
@@ -61,16 +61,16 @@ def is_onset_of(event: Event, arrival: Arrival) -> bool:
     return bool(delays_s) and abs(float(np.median(delays_s))) <= _SAME_ONSET_S
 
 
-def characters_of(picks: Sequence[Pick], layout: Layout, buffers: WaveformBuffers, as_of: float) -> Character:
+def typical_features(picks: Sequence[Pick], layout: Layout, buffers: WaveformBuffers, as_of: float) -> OnsetFeatures:
     found = []
     for pick in picks:
         if sensor := layout.sensors.get(pick.station_id):
             window = Window(pick.time - BEFORE_S, min(pick.time + AFTER_S, as_of))
-            found.append(character_of(buffers.recording(sensor, window), pick.time))
-    return typical(character for character in found if character)
+            found.append(onset_features(buffers.recording(sensor, window), pick.time))
+    return typical(features for features in found if features)
 
 
-def is_too_wide(event: Event, usual: Character, layout: Layout) -> bool:
+def is_too_wide(event: Event, usual: OnsetFeatures, layout: Layout) -> bool:
     """Picked beyond the reach of flat layers, or dull at stations too far apart for any long-period event."""
     picked = [layout.sensors[pick.station_id] for pick in first_picks(event) if pick.station_id in layout.sensors]
     if not (layout.is_wide and picked):
@@ -81,12 +81,12 @@ def is_too_wide(event: Event, usual: Character, layout: Layout) -> bool:
     return bool(np.median(apart_km) > _FLAT_EARTH_KM or (is_dull and is_spread))
 
 
-def is_plainly_local(usual: Character) -> bool:
+def is_plainly_local(usual: OnsetFeatures) -> bool:
     """A sharp, clear onset with strong horizontals is no distant P and stands out of any coda."""
     return usual.high_over_low > TELESEISMIC_HIGH_OVER_LOW and usual.high_rise >= _CLEAR_REGIONAL_RISE and has_s(usual)
 
 
-def stands_out(usual: Character, is_regional_coda: bool) -> bool:
+def stands_out(usual: OnsetFeatures, is_regional_coda: bool) -> bool:
     """Whether an onset in a distant event's coda is a local one: it brings high frequencies, or a strong S."""
     if usual.high_rise >= (_CLEAR_REGIONAL_RISE if is_regional_coda else _CLEAR_RISE) and (
         usual.high_rise >= _SHARPER * usual.low_rise or usual.high_over_low > TELESEISMIC_HIGH_OVER_LOW

@@ -14,7 +14,7 @@ from tstar.distant.layout import Layout
 from tstar.distant.location import crossing_time_s, locate
 from tstar.distant.matching import apart_deg, authority, comes_from, is_same_event, picks_near, share_onsets
 from tstar.distant.recognition import Arrival
-from tstar.distant.sightings import LEAST_CODA_S, Loudness, Sighting
+from tstar.distant.tracking import MIN_CODA_S, Loudness, TrackedEvent
 from tstar.distant.windows import distant_kind, later_phase_times, p_times
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.long_buffer import BLOCK_S, LAG_S, LongBuffer
@@ -23,12 +23,12 @@ from tstar.records.events import Event, Pick
 from tstar.records.waveforms import Window
 
 _PICK_SLACK_S = 12.0  # a pick may precede the rise that gave it by this much
-_LEAST_SEED_SNR = 3.0
+_MIN_SEED_SNR = 3.0
 _AROUND_LATER_PHASE_S = (-8.0, 25.0)
-_MOST_SLOW_SIGMA_S = 5.0
+_MAX_SLOW_SIGMA_S = 5.0
 _ECHO_DEG = 15.0
 _ECHO_S = 260.0
-_LEAST_NAMED_SHARE = 0.2
+_MIN_NAMED_SHARE = 0.2
 
 
 class Watch:
@@ -37,7 +37,7 @@ class Watch:
         self._held = held
         self._model = model
         self._trigger_ratio = trigger_ratio
-        self.sightings: list[Sighting] = []
+        self.tracked_events: list[TrackedEvent] = []
         self.history: list[Loudness] = []
         self.arrivals: list[tuple[float, Arrival]] = []
         """With the time when each was recognised; later phases too."""
@@ -77,7 +77,7 @@ class Watch:
         self._locate(layout, block.end_time)
 
     def forget_before(self, time: float) -> None:
-        self.sightings = [sighting for sighting in self.sightings if sighting.seed_time >= time]
+        self.tracked_events = [tracked for tracked in self.tracked_events if tracked.seed_time >= time]
         self.history = [past for past in self.history if past.known_time >= time]
         self.arrivals = [past for past in self.arrivals if past[0] >= time]
         while self._picks and self._picks[0].time < time:
@@ -88,7 +88,7 @@ class Watch:
         sensors = list(layout.sensors.values())
         predicted, kind = p_times(entry.origin, sensors), distant_kind(entry.origin, sensors)
         named = replace(entry, kind=kind, located_by="catalog")
-        own = [sighting for sighting in self.sightings if _fits(sighting, named, predicted)]
+        own = [tracked for tracked in self.tracked_events if _fits(tracked, named, predicted)]
         if own:
             picks = picks_near(own[0].event.picks, predicted) or own[0].event.picks
             self._adopt(replace(own[0], event=replace(named, picks=picks)), own[0])
@@ -96,14 +96,14 @@ class Watch:
         usable = (pick for pick in self._picks if kind == "regional" or pick not in self._nearby)
         picks = picks_near(usable, predicted)
         working = self._working(min(predicted.values()))
-        is_taken = any(share_onsets(picks, sighting.event.picks) for sighting in self.sightings)
-        if not is_taken and len(picks) >= max(min(3, len(working)), _LEAST_NAMED_SHARE * len(working), 1):
-            self.sightings.append(Sighting(replace(named, picks=picks), known_time, picks[0].time))
+        is_taken = any(share_onsets(picks, tracked.event.picks) for tracked in self.tracked_events)
+        if not is_taken and len(picks) >= max(min(3, len(working)), _MIN_NAMED_SHARE * len(working), 1):
+            self.tracked_events.append(TrackedEvent(replace(named, picks=picks), known_time, picks[0].time))
 
-    def _adopt(self, new: Sighting, old: Sighting) -> None:
+    def _adopt(self, new: TrackedEvent, old: TrackedEvent) -> None:
         """Another agency's name for an event that has one already is passed over."""
         if new.event.id == old.event.id or authority(new.event) > authority(old.event):
-            self.sightings[self.sightings.index(old)] = new
+            self.tracked_events[self.tracked_events.index(old)] = new
 
     def _working(self, time: float) -> set[str]:
         return {name for past in self.history if abs(past.window.end_time - time) <= 90 for name in past.levels}
@@ -122,15 +122,17 @@ class Watch:
                 self._nearby.update(cluster)
             if arrival := verdict.arrival:
                 self.arrivals.append((now, arrival))
-                if not any(sighting.explains(arrival) for sighting in self.sightings):
+                if not any(tracked.explains(arrival) for tracked in self.tracked_events):
                     seed_time = cluster[0].time
-                    self.sightings.append(Sighting(event_from(arrival), now, seed_time, arrival.wave, arrival.low_m_s))
+                    self.tracked_events.append(
+                        TrackedEvent(event_from(arrival), now, seed_time, arrival.wave, arrival.low_m_s)
+                    )
 
     def _locate(self, layout: Layout, now: float) -> None:
         crossing_s = crossing_time_s(layout) if layout.is_wide else 0.0
         start_time, self._located_until = self._located_until, max(self.picked_until - crossing_s, self._located_until)
         recent = [pick for pick in self._since(start_time - crossing_s) if pick.station_id in layout.index]
-        seeds = [p for p in recent if start_time <= p.time < self._located_until and (p.snr or 0) >= _LEAST_SEED_SNR]
+        seeds = [p for p in recent if start_time <= p.time < self._located_until and (p.snr or 0) >= _MIN_SEED_SNR]
         if not (layout.is_wide and seeds):
             return
         free = self._unexplained(recent, layout)
@@ -142,20 +144,20 @@ class Watch:
                 free = self._unexplained(free, layout)
 
     def _add_located(self, event: Event, now: float) -> None:
-        for old in self.sightings:
+        for old in self.tracked_events:
             if is_same_event(event, old.event):
                 self._adopt(replace(old, event=event, seed_time=min(old.seed_time, event.picks[0].time)), old)
                 return
             delay_s = event.origin.time - old.event.origin.time
             if authority(old.event) and 0 < delay_s < _ECHO_S and apart_deg(event.origin, old.event.origin) < _ECHO_DEG:
                 return  # depth phases, which fit a later source nearby
-        self.sightings.append(Sighting(event, now, event.picks[0].time))
+        self.tracked_events.append(TrackedEvent(event, now, event.picks[0].time))
 
     def _unexplained(self, picks: Sequence[Pick], layout: Layout) -> list[Pick]:
         sensors = list(layout.sensors.values())
-        origins = [sighting.event.origin for sighting in self.sightings if authority(sighting.event)]
+        origins = [tracked.event.origin for tracked in self.tracked_events if authority(tracked.event)]
         # At long periods an earthquake triggers for hours, and such vague picks fit any source.
-        most_sigma_s = 0.0 if origins else _MOST_SLOW_SIGMA_S
+        most_sigma_s = 0.0 if origins else _MAX_SLOW_SIGMA_S
         sharp = (p for p in picks if p.station_id not in layout.slow or (p.sigma_s or 0) <= most_sigma_s)
         left = [pick for pick in sharp if pick not in self._nearby]
         for origin in origins:
@@ -167,13 +169,11 @@ class Watch:
 def _is_phase(pick: Pick, p_time: float, later_times: np.ndarray) -> bool:
     early_s, late_s = _AROUND_LATER_PHASE_S
     delays_s = pick.time - later_times
-    return early_s <= pick.time - p_time <= LEAST_CODA_S / 2 or bool(
-        ((delays_s >= early_s) & (delays_s <= late_s)).any()
-    )
+    return early_s <= pick.time - p_time <= MIN_CODA_S / 2 or bool(((delays_s >= early_s) & (delays_s <= late_s)).any())
 
 
-def _fits(sighting: Sighting, entry: Event, predicted: dict[str, float]) -> bool:
-    if is_same_event(sighting.event, replace(entry, picks=())):
+def _fits(tracked: TrackedEvent, entry: Event, predicted: dict[str, float]) -> bool:
+    if is_same_event(tracked.event, replace(entry, picks=())):
         return True
-    is_on_time = 2 * len(picks_near(sighting.event.picks, predicted)) > len(sighting.event.picks)
-    return is_on_time and (sighting.wave is None or comes_from(sighting.wave, entry.origin))
+    is_on_time = 2 * len(picks_near(tracked.event.picks, predicted)) > len(tracked.event.picks)
+    return is_on_time and (tracked.wave is None or comes_from(tracked.wave, entry.origin))

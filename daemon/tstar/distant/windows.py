@@ -21,7 +21,7 @@ _REGIONAL_DEG = 20.0
 _S_WINDOW_S = 120.0
 _RAYLEIGH_KM_S = (4.3, 2.8)
 _RAYLEIGH_TAIL_S = 60.0
-_MOST_EPICENTRE_ERROR_SHARE = 0.1
+_MAX_EPICENTRE_ERROR_SHARE = 0.1
 _LATER_PHASES = ("pP", "sP", "PcP", "PP", "ScP", "PKP", "PKiKP", "S", "SKS")
 
 
@@ -39,7 +39,7 @@ def knows_distance(event: Event, distance_deg: float) -> bool:
     errors = event.origin.errors
     if errors is None:
         return True
-    return errors.gap_deg < 360 and errors.major_km <= _MOST_EPICENTRE_ERROR_SHARE * KM_PER_DEGREE * distance_deg
+    return errors.gap_deg < 360 and errors.major_km <= _MAX_EPICENTRE_ERROR_SHARE * KM_PER_DEGREE * distance_deg
 
 
 def distances_deg(origin: Origin, sensors: Sequence[Sensor]) -> np.ndarray:

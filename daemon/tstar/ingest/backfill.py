@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 
 from tstar.errors import InputError
-from tstar.ingest.coverage import Coverage
+from tstar.ingest.coverage import TimeCoverage
 from tstar.ingest.dataselect import DataselectArchive
 from tstar.records.channels import ChannelId
 from tstar.records.status import BackfillStatus
@@ -66,7 +66,7 @@ class Backfill:
     def _reset(self) -> None:
         self.complete_until = self._end_time = math.inf
         self._before = self.status(-math.inf)
-        self._coverage = Coverage()
+        self._coverage = TimeCoverage()
         self._expected: set[ChannelId] = set()
         self._request: _Request | None = None
         self._waited_s = 0.0

@@ -7,7 +7,7 @@ from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Segment, Window, free_stretches
 
 
-class Coverage:
+class TimeCoverage:
     """Records may come in any order. Less than half a sample is no gap, as in the buffers."""
 
     def __init__(self) -> None:

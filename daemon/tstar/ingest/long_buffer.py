@@ -19,8 +19,8 @@ LAG_S = MARGIN_SAMPLES / RATE_HZ
 """A block can be taken once the source is complete this far past its end."""
 
 _CHANNELS_AT_ONCE = 64  # bounds the working memory of a large network
-_LEAST_ON_RAIL = 3
-_LEAST_RAIL_COUNTS = 1000
+_MIN_ON_RAIL = 3
+_MIN_RAIL_COUNTS = 1000
 
 
 class LongBuffer:
@@ -122,6 +122,6 @@ def _touches_a_rail(segment: Segment) -> bool:
     """A cheap sieve before the proper test."""
     samples = segment.samples
     low, high = samples.min(), samples.max()
-    if low == high or (samples.dtype.kind == "i" and float(high) - float(low) < _LEAST_RAIL_COUNTS):
+    if low == high or (samples.dtype.kind == "i" and float(high) - float(low) < _MIN_RAIL_COUNTS):
         return False
-    return any(np.count_nonzero(samples == rail) >= _LEAST_ON_RAIL for rail in (high, low))
+    return any(np.count_nonzero(samples == rail) >= _MIN_ON_RAIL for rail in (high, low))

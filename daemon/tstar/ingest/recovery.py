@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Segment
 
-_LEAST_GAIN_S = 5.0  # more than the jitter of live data
+_MIN_GAIN_S = 5.0  # more than the jitter of live data
 
 
 class Recovery:
@@ -21,7 +21,7 @@ class Recovery:
         self._out_of_step_s = -math.inf
         self._newest_time = -math.inf
         self._heard_s: dict[ChannelId, float] = {}
-        self._least_lags_s: dict[ChannelId, float] = {}
+        self._min_lags_s: dict[ChannelId, float] = {}
 
     @property
     def awaited(self) -> Collection[ChannelId]:
@@ -39,8 +39,8 @@ class Recovery:
         if record.end_time + self._patience_s < self._newest_time:
             self._out_of_step_s = now_s
         lag_s = now_s - record.end_time
-        if lag_s < self._least_lags_s.get(record.channel, math.inf) - _LEAST_GAIN_S:
-            self._least_lags_s[record.channel], self._gained_s = lag_s, now_s
+        if lag_s < self._min_lags_s.get(record.channel, math.inf) - _MIN_GAIN_S:
+            self._min_lags_s[record.channel], self._gained_s = lag_s, now_s
 
     def review(self, now_s: float) -> None:
         """Give up on all if nothing gains, and on the silent if most come in step: those are not waiting their turn."""

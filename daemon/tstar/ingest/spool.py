@@ -21,9 +21,9 @@ CREATE INDEX records_by_time ON records (start_time);
 class Spool:
     """The file exists only while it holds something. A crash may lose it: the servers are then asked again."""
 
-    def __init__(self, path: Path, most_bytes: float) -> None:
+    def __init__(self, path: Path, max_bytes: float) -> None:
         self._path = path
-        self._most_bytes = self._room_bytes = most_bytes
+        self._max_bytes = self._room_bytes = max_bytes
         self._connection: sqlite3.Connection | None = None
         self.close()
 
@@ -64,7 +64,7 @@ class Spool:
         try:
             if self._connection is None:
                 # The results need the disk more.
-                self._room_bytes = min(self._most_bytes, shutil.disk_usage(self._path.parent).free / 3)
+                self._room_bytes = min(self._max_bytes, shutil.disk_usage(self._path.parent).free / 3)
                 self._connection = sqlite3.connect(self._path)
                 self._connection.executescript(_SCHEMA)
             yield self._connection

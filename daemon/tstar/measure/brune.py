@@ -34,14 +34,14 @@ _STATION_SCATTER = 0.2  # of the ln level: radiation pattern and site gain
 _PRIOR_FREEDOM = 6.0  # how firmly a station's roughness is held to the event's; low, so that a wild one counts little
 _MAX_MISFIT = 1.25  # rms of the ln spectrum at one station, where a strong resonance may reach 1
 _MAX_MEDIAN_MISFIT = 0.8  # over the stations, whose resonances differ
-_MOST_NEGATIVE_T_STAR_S = -0.02
+_MAX_NEGATIVE_T_STAR_S = -0.02
 _USUAL_STRESS_DROP_PA = 1e6
 _STRESS_DROP_LOG_SIGMA = 1.5 * math.log(10)
 _REJECTED_LOG_LIKELIHOOD = 1.92  # 95%, one parameter
 _RADIUS_PER_WAVELENGTH = 2.34 / (2 * math.pi)
 
 
-class Observation(NamedTuple):
+class ObservedSpectrum(NamedTuple):
     """One station's S spectrum as a moment spectrum that still holds the attenuation."""
 
     frequencies_hz: Floats
@@ -51,7 +51,7 @@ class Observation(NamedTuple):
     has_site_curve: bool = False
 
     @classmethod
-    def of(cls, spectrum: Spectrum, plateau_per_moment: float, log_site: Floats | float = 0.0) -> "Observation":
+    def of(cls, spectrum: Spectrum, plateau_per_moment: float, log_site: Floats | float = 0.0) -> "ObservedSpectrum":
         """The usable bins, less the noise and a site's ln amplification at the spectrum's frequencies."""
         use = spectrum.usable
         log_signal = 0.5 * np.log(spectrum.signal[use] ** 2 - spectrum.noise[use] ** 2)
@@ -104,7 +104,7 @@ def source_radius_m(fc_hz: float, vs_m_s: float) -> float:
     return _RADIUS_PER_WAVELENGTH * vs_m_s / fc_hz
 
 
-def fit_brune(observations: Mapping[str, Observation], source_vs_m_s: float) -> BruneFit | None:
+def fit_brune(observations: Mapping[str, ObservedSpectrum], source_vs_m_s: float) -> BruneFit | None:
     """None if most of the spectra do not have an earthquake's shape."""
     if not observations:
         return None
@@ -133,7 +133,7 @@ def _model_at(band_hz: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
     return np.exp(-separation / _SITE_WIDTH), design, _log_brune(frequencies_hz, LOG_FC)
 
 
-def _profile(observation: Observation) -> _Profile:
+def _profile(observation: ObservedSpectrum) -> _Profile:
     frequencies_hz, log_moment, log_sigma, has_site_curve = observation
     correlation, design, shapes = _model_at(tuple(frequencies_hz.tolist()))
     ringing = (frequencies_hz / (math.inf if has_site_curve else _SPURIOUS_RESONANCE_HZ)) ** 4
@@ -148,7 +148,9 @@ def _profile(observation: Observation) -> _Profile:
     return _Profile(solution[0], solution[1], chi_squared, inverse[0, 0], inverse[1, 1], len(frequencies_hz) - 2)
 
 
-def _fit(observations: Mapping[str, Observation], profiles: Mapping[str, _Profile], source_vs_m_s: float) -> BruneFit:
+def _fit(
+    observations: Mapping[str, ObservedSpectrum], profiles: Mapping[str, _Profile], source_vs_m_s: float
+) -> BruneFit:
     levels, t_stars_s, chi_squared, level_variance, t_star_variance, freedom = map(
         np.array, zip(*profiles.values(), strict=True)
     )
@@ -216,11 +218,11 @@ def _fc_standing(probability: Floats, log_likelihood: Floats, band_hz: Floats) -
     return Standing.MEASURED, int(middle)
 
 
-def _residual(observation: Observation, level: float, t_star_s: float, log_fc: Floats) -> Floats:
+def _residual(observation: ObservedSpectrum, level: float, t_star_s: float, log_fc: Floats) -> Floats:
     frequencies_hz = observation.frequencies_hz
     return observation.log_moment - level - _log_brune(frequencies_hz, log_fc) + np.pi * frequencies_hz * t_star_s
 
 
 def _strangeness(station: StationFit) -> float:
     """Above 1 for a spectrum that is too peaked, or rises too steeply, to be an earthquake's."""
-    return max(station.misfit / _MAX_MISFIT, (station.t_star_s.high or 0) / _MOST_NEGATIVE_T_STAR_S)
+    return max(station.misfit / _MAX_MISFIT, (station.t_star_s.high or 0) / _MAX_NEGATIVE_T_STAR_S)

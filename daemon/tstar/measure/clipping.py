@@ -15,7 +15,7 @@ _ODDS_AGAINST_CHANCE = 1e5
 _MIN_STEPS_INTO_RAIL = 10  # a slow crest also repeats a value, but is reached gently
 _MIN_CRESTS = 4
 _NEAR_TOP = 0.8  # of the peak
-_MOST_NEAR_TOP = 0.65  # of the samples above half the peak; even a steady sine puts only 0.61 there
+_MAX_NEAR_TOP = 0.65  # of the samples above half the peak; even a steady sine puts only 0.61 there
 _MIN_PEAK_OVER_QUIET = 20  # hum and microseism also have crests of one height
 _STRONG_MOTION_M_S = 1e-3  # a tenth of what saturates a broadband sensor
 _MAX_OFFSET_SHARE = 0.03
@@ -51,7 +51,7 @@ def _is_held(swing: Floats, ordered: Floats, record: Floats) -> bool:
     if len(ordered) < _MIN_CRESTS or ordered.item(-_MIN_CRESTS) <= _NEAR_TOP * peak:
         return False
     near_top, above_half = (len(ordered) - ordered.searchsorted((_NEAR_TOP * peak, 0.5 * peak), "right")).tolist()
-    return near_top > _MOST_NEAR_TOP * above_half and _piles_up(swing, record)
+    return near_top > _MAX_NEAR_TOP * above_half and _piles_up(swing, record)
 
 
 def _has_flat_top(swing: Floats, record: Floats) -> bool:

@@ -22,7 +22,7 @@ _RATE_TOLERANCE = 0.01
 _FILLED_GAP_S = 0.5
 _FILLED_GAP_MIN_SAMPLES = 20
 _MOSTLY_MOVING = 0.7
-_MOST_REMEMBERED = 32  # sensors; beside more than these, classifying the nearest few costs little
+_MAX_REMEMBERED = 32  # sensors; beside more than these, classifying the nearest few costs little
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def remembering_components() -> Prepare:
         parts = (part for segments in recording.segments.values() for part in segments)
         key = recording, tuple(range(len(part.samples))[part.indices(span)] for part in parts)
         components = prepared.get(key) or live_components(recording, span)
-        if len(prepared) < _MOST_REMEMBERED:
+        if len(prepared) < _MAX_REMEMBERED:
             prepared[key] = components
         return components
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from tstar.measure import reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
-from tstar.measure.brune import BruneFit, Observation, fit_brune
+from tstar.measure.brune import BruneFit, ObservedSpectrum, fit_brune
 from tstar.measure.components import Prepare, live_components
 from tstar.measure.foreshocks import is_negligible
 from tstar.measure.magnitudes import commonest_reason, k_law, ml_law, network_magnitude
@@ -69,7 +69,7 @@ def fit_event(
     rock = model.layer_at(event.origin.depth_km)
     laws = source_laws(rock)
     observations = {
-        station.station_id: Observation.of(
+        station.station_id: ObservedSpectrum.of(
             station.spectra["s"], station.s_plateau_per_moment, (log_sites or {}).get(station.station_id, 0.0)
         )
         for station in stations

@@ -8,7 +8,7 @@ from tstar.records.waveforms import Recording, Window
 _NEGLIGIBLE_AMPLITUDE = 0.1
 _LONGEST_P_S = 1.0
 _PICK_ERROR_S = 0.1
-_LEAST_SAMPLES = 10
+_MIN_SAMPLES = 10
 
 
 def is_negligible(other: Arrivals, own: Arrivals, recording: Recording) -> bool:
@@ -23,5 +23,5 @@ def is_negligible(other: Arrivals, own: Arrivals, recording: Recording) -> bool:
 def _roughness(recording: Recording, window: Window) -> float:
     """The rms step from sample to sample, which ignores offset and microseism. NaN without enough samples."""
     parts = [segment.within(window) for segments in recording.segments.values() for segment in segments]
-    steps = [np.diff(part.astype(float)) for part in parts if len(part) >= _LEAST_SAMPLES]
+    steps = [np.diff(part.astype(float)) for part in parts if len(part) >= _MIN_SAMPLES]
     return float(np.sqrt(np.mean(np.concatenate(steps) ** 2))) if steps else np.nan

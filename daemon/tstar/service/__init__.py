@@ -1,1 +1,1 @@
-"""The stages wired together."""
+"""The wiring of the science packages to sockets, files, the database and the clock."""

@@ -9,7 +9,7 @@ from tstar.records.arrays import Floats
 from tstar.records.waveforms import Segment
 
 _LONGEST_S = 40.0
-_MOST_STAGGER_S = 0.3
+_MAX_STAGGER_S = 0.3
 
 Fault = Callable[[Floats, Floats, float, np.random.Generator], None]
 """Changes counts in place, given the seconds since the fault began and its size."""
@@ -52,7 +52,7 @@ def with_faults(segments: Sequence[Segment], count: int, seed: int, shared_part:
         fault = _FAULTS[random.integers(len(_FAULTS))]
         time, gain = random.uniform(segments[0].start_time, segments[0].end_time), 10 ** random.uniform(0.7, 4)
         hit = stations if random.random() < shared_part else [stations[random.integers(len(stations))]]
-        delays_s = dict(zip(hit, random.uniform(0, random.choice([0, _MOST_STAGGER_S]), len(hit)), strict=True))
+        delays_s = dict(zip(hit, random.uniform(0, random.choice([0, _MAX_STAGGER_S]), len(hit)), strict=True))
         shape_seed = random.integers(2**32)
         for segment, level in zip(spoiled, noise, strict=True):
             if segment.channel.station_id in delays_s:

@@ -44,7 +44,7 @@ def anti_alias(sample_rate_hz: float) -> PolesZeros:
 
 
 @dataclass(frozen=True)
-class Instrument:
+class SyntheticInstrument:
     name: str
     band_code: str
     """The first two letters of the channel codes."""
@@ -64,16 +64,16 @@ def _with_conjugates(*roots: complex) -> Roots:
     return (*roots, *(root.conjugate() for root in roots if root.imag))
 
 
-BROADBAND = Instrument(
+BROADBAND = SyntheticInstrument(
     "Streckeisen STS-2",
     "HH",
     "M/S",
     1500.0,
     PolesZeros((0j, 0j), _with_conjugates(-0.037004 + 0.037016j, -251.33 + 0j, -131.04 + 467.29j)),
 )
-GEOPHONE = Instrument(
+GEOPHONE = SyntheticInstrument(
     "Mark L-4C, 1 Hz", "EH", "M/S", 171.0, PolesZeros((0j, 0j), _with_conjugates(-4.44 + 4.44j)), 8 * _COUNTS_PER_VOLT
 )
-ACCELEROMETER = Instrument(
+ACCELEROMETER = SyntheticInstrument(
     "Kinemetrics EpiSensor, 2 g", "HN", "M/S**2", 1.02, PolesZeros((), _with_conjugates(-981 + 1009j, -3263 + 1263j))
 )

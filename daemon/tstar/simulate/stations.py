@@ -8,7 +8,7 @@ import numpy as np
 from tstar.network.geometry import displace
 from tstar.records.arrays import Complexes, Floats
 from tstar.records.channels import ChannelId
-from tstar.simulate.instruments import BROADBAND, GEOPHONE, Instrument
+from tstar.simulate.instruments import BROADBAND, GEOPHONE, SyntheticInstrument
 
 NETWORK = "XX"
 SUMMIT_LATITUDE = 55.13
@@ -38,7 +38,7 @@ class Station:
     latitude: float
     longitude: float
     elevation_km: float
-    instrument: Instrument = BROADBAND
+    instrument: SyntheticInstrument = BROADBAND
     sample_rate_hz: float = 100.0
     site_t_star_s: float = 0.02
     site_changes: tuple[SiteChange, ...] = ()

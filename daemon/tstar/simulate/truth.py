@@ -31,7 +31,7 @@ class Medium:
 
 
 @dataclass(frozen=True)
-class Arrival:
+class TrueArrival:
     time: float
     travel_time_s: float
     t_star_s: float
@@ -48,8 +48,8 @@ class StationTruth:
     """Hypocentral."""
     azimuth_deg: float
     site_t_star_s: float
-    p: Arrival
-    s: Arrival
+    p: TrueArrival
+    s: TrueArrival
 
     @property
     def t_star_s(self) -> float:
@@ -80,14 +80,14 @@ def station_truth(model: VelocityModel, medium: Medium, quake: Quake, station: S
     source, receiver = model.layer_at(quake.depth_km), model.layer_at(-station.elevation_km)
     site_t_star_s = station.site_t_star_at(quake.time)
 
-    def arrival(phase: Phase) -> Arrival:
+    def arrival(phase: Phase) -> TrueArrival:
         ray = first_arrivals(model, phase, epicentral_km, quake.depth_km, -station.elevation_km)
         travel_time_s = float(ray.time_s)
         # P crosses the lossy ground under the station sooner than S does.
         site_share = 1000 * receiver.vs_km_s / _speed_m_s(receiver, phase)
         impedance = math.sqrt(source.density_kg_m3 * receiver.density_kg_m3 * _speed_m_s(receiver, phase))
         spreading = 4 * math.pi * impedance * _speed_m_s(source, phase) ** 2.5 * 1000 * distance_km
-        return Arrival(
+        return TrueArrival(
             time=quake.time + travel_time_s,
             travel_time_s=travel_time_s,
             t_star_s=travel_time_s / medium.q + site_share * site_t_star_s,

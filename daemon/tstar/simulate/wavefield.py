@@ -12,7 +12,7 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from tstar.records.arrays import Complexes, Floats
 from tstar.simulate.quakes import Quake
 from tstar.simulate.stations import Station
-from tstar.simulate.truth import Arrival, Medium, StationTruth
+from tstar.simulate.truth import Medium, StationTruth, TrueArrival
 
 RMS_RADIATION_P = math.sqrt(4 / 15)
 RMS_RADIATION_S = math.sqrt(2 / 5)
@@ -66,7 +66,7 @@ def radiation(tensor: Floats, takeoff_deg: float, azimuth_deg: float) -> tuple[f
 
 @dataclass(frozen=True, eq=False)
 class _Wave:
-    arrival: Arrival
+    arrival: TrueArrival
     corner_hz: float
     polarisation: Floats
     """The direct pulse's direction, times its radiation coefficient."""

@@ -18,7 +18,7 @@ AMPLITUDE_COLUMNS = ("time", "station", "duration_s", "coverage", "rsam_m_s", "d
 
 _SSAM_STEPS_PER_DECADE = 2000
 _NO_SSAM = np.iinfo(np.int16).min
-_MOST_BINS = 200
+_MAX_BINS = 200
 
 
 def save_amplitudes(db: Database, windows: Iterable[Amplitudes]) -> None:
@@ -79,7 +79,7 @@ def dsar_series(db: Database, window: Window) -> dict[Instrument, list[tuple[flo
     )
     series = defaultdict(list)
     if span["first"] is not None and span["last"] is not None:
-        bin_s = max((span["last"] - span["first"]) // _MOST_BINS, 1)
+        bin_s = max((span["last"] - span["first"]) // _MAX_BINS, 1)
         query = """SELECT station, response_key, avg(dsar) AS dsar, avg(dsar_spacing_hz) AS spacing_hz
             FROM amplitudes WHERE time_s BETWEEN ?1 AND ?2 AND dsar > 0 AND dsar_spacing_hz > 0
             GROUP BY time_s / ?3, station, response_key ORDER BY time_s / ?3"""

@@ -39,7 +39,7 @@ WHERE event_id = ? AND name = 's'
 """
 
 
-class Candidate(NamedTuple):
+class CalibrationEvent(NamedTuple):
     """A final, local event whose spectra are an earthquake's."""
 
     id: str
@@ -47,12 +47,14 @@ class Candidate(NamedTuple):
     settings_digest: str
 
 
-def candidates(db: Database) -> list[Candidate]:
+def candidates(db: Database) -> list[CalibrationEvent]:
     """In time order."""
     columns = "id, time_s, latitude, longitude, depth_km, settings_digest"
     rows = db.rows(f"SELECT {columns} FROM events WHERE {_IS_CANDIDATE} ORDER BY time_s, id")
     return [
-        Candidate(x["id"], Origin(x["time_s"], x["latitude"], x["longitude"], x["depth_km"]), x["settings_digest"])
+        CalibrationEvent(
+            x["id"], Origin(x["time_s"], x["latitude"], x["longitude"], x["depth_km"]), x["settings_digest"]
+        )
         for x in rows
     ]
 
@@ -64,7 +66,7 @@ def count_new_candidates(db: Database) -> int:
     return row["new"]
 
 
-def iter_s_spectra(db: Database, events: Iterable[Candidate]) -> Iterator[EventSpectra]:
+def iter_s_spectra(db: Database, events: Iterable[CalibrationEvent]) -> Iterator[EventSpectra]:
     """One event in memory at a time, and no transaction left open between them."""
     for event in events:
         stations = tuple(

@@ -13,7 +13,7 @@ from tstar.store.alerts import load_alert
 from tstar.store.amplitudes import iter_amplitudes
 from tstar.store.database import Database, Row
 
-MOST_POINTS = 400
+MAX_POINTS = 400
 SAMPLED_EVENTS = 15
 _BINS = 150
 _SAMPLED_AMPLITUDES_S = 1800
@@ -33,7 +33,7 @@ class Point(NamedTuple):
     """None for a point that stands for several events."""
 
 
-def series(db: Database, station_id: str, column: str, window: Window, most: int = MOST_POINTS) -> list[Point]:
+def series(db: Database, station_id: str, column: str, window: Window, most: int = MAX_POINTS) -> list[Point]:
     """Each event if there are few; otherwise the median and quartiles of the first events in each slice of time."""
     points = earliest(db, station_id, column, window, most + 1)
     if len(points) <= most:
@@ -71,7 +71,7 @@ def distant_series(db: Database, station_id: str, window: Window) -> list[Point]
         FROM distant_channels CROSS JOIN events ON id = event_id
         WHERE station = ? AND relative_t_star_s IS NOT NULL AND time_s >= ? AND time_s < ?
         ORDER BY time_s DESC LIMIT ?"""
-    return [Point(*row) for row in reversed(db.sql.execute(query, [station_id, *window, MOST_POINTS]).fetchall())]
+    return [Point(*row) for row in reversed(db.sql.execute(query, [station_id, *window, MAX_POINTS]).fetchall())]
 
 
 def sampled_amplitudes(db: Database, station_id: str, window: Window) -> tuple[list[list[Amplitudes]], float]:

@@ -17,7 +17,7 @@ from tstar.store.database import Database, Row
 _JOINED = "deliveries JOIN notices ON notices.id = notice_id"
 
 
-class Backlog(NamedTuple):
+class OutboxSummary(NamedTuple):
     """One receiver's deliveries since the database was made."""
 
     counts: dict[str, int]
@@ -103,17 +103,17 @@ def note_failure(db: Database, delivery: Delivery, error: str) -> None:
         db.sql.execute(query, [error, delivery.id])
 
 
-def backlogs(db: Database) -> dict[str, Backlog]:
+def outbox_summaries(db: Database) -> dict[str, OutboxSummary]:
     """By receiver."""
     query = f"""SELECT receiver, state, count(*) AS count, sum(failures) AS failures, min(queued_time_s) AS oldest,
         max(error) AS error FROM {_JOINED} GROUP BY receiver, state"""
-    found: dict[str, Backlog] = {}
+    found: dict[str, OutboxSummary] = {}
     for row in db.rows(query):
-        backlog = found.get(row["receiver"], Backlog({}, 0, None, None))
-        backlog.counts[row["state"]] = row["count"]
+        summary = found.get(row["receiver"], OutboxSummary({}, 0, None, None))
+        summary.counts[row["state"]] = row["count"]
         if row["state"] == "pending":
-            backlog = backlog._replace(oldest_pending_time=row["oldest"], last_error=row["error"])
-        found[row["receiver"]] = backlog._replace(failures=backlog.failures + row["failures"])
+            summary = summary._replace(oldest_pending_time=row["oldest"], last_error=row["error"])
+        found[row["receiver"]] = summary._replace(failures=summary.failures + row["failures"])
     return found
 
 

@@ -10,9 +10,9 @@ from tstar.store.columns import strict_json
 from tstar.store.exports.tables import TABLES
 from tstar.store.paging import export_page
 from tstar.web.parameters import Cursor, Time, decode_cursor, encode_cursor, window_between
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
-MOST_ROWS = 10_000
+MAX_ROWS = 10_000
 
 _REFUSAL = {"description": "A parameter cannot be used; `detail` names it and the cause"}
 _SUMMARIES = {
@@ -30,11 +30,11 @@ class PageQuery(BaseModel):
     start: Time | None = Field(None, description="ISO 8601, in UTC unless it has an offset. Included.")
     end: Time | None = Field(None, description="Not included.")
     station: str | None = Field(None, description="`NET.STA`. For events: those measured there.")
-    limit: int = Field(1000, ge=1, le=MOST_ROWS, description="Rows in a page.")
+    limit: int = Field(1000, ge=1, le=MAX_ROWS, description="Rows in a page.")
     cursor: Cursor | None = Field(None, description="The `next` of the page before.")
 
 
-def api_router(site: Site) -> APIRouter:
+def api_router(site: WebSite) -> APIRouter:
     router = APIRouter(prefix="/api", tags=["JSON"])
     for name, summary in _SUMMARIES.items():
         columns = TABLES[name].columns
@@ -45,7 +45,7 @@ def api_router(site: Site) -> APIRouter:
     return router
 
 
-def _route(site: Site, name: str) -> Callable[[PageQuery], Response]:
+def _route(site: WebSite, name: str) -> Callable[[PageQuery], Response]:
     def page(query: Annotated[PageQuery, Query()]) -> Response:
         window, after = window_between(query.start, query.end), decode_cursor(query.cursor) if query.cursor else None
         with site.reading() as db:

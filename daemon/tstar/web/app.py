@@ -20,11 +20,11 @@ from tstar.web.api import api_router
 from tstar.web.fdsn.routes import fdsn_router
 from tstar.web.guard import Guard
 from tstar.web.health import health_report
-from tstar.web.metrics import Metrics
+from tstar.web.metrics.daemon import Metrics
 from tstar.web.pages.rendering import render
 from tstar.web.pages.routes import page_router
 from tstar.web.parameters import explained
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 logger = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ def create_app(
     status: Callable[[], DaemonStatus], metrics: Metrics, database: Path, inventory: Callable[[], Inventory]
 ) -> FastAPI:
     """All that the daemon serves."""
-    app = create_view(Site(database, inventory, status))
+    app = create_view(WebSite(database, inventory, status))
 
     @app.get("/metrics", tags=["daemon"], response_class=PlainTextResponse)
     def prometheus_metrics() -> Response:
@@ -47,7 +47,7 @@ def create_app(
     return app
 
 
-def create_view(site: Site) -> FastAPI:
+def create_view(site: WebSite) -> FastAPI:
     """What needs a database alone: the pages, the JSON routes and fdsnws-event."""
     # FastAPI's own documentation pages load from a CDN.
     app = FastAPI(title="tstar", version=__version__, docs_url=None, redoc_url=None)

@@ -8,7 +8,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 LONGEST_URL_BYTES = 4096
-MOST_WAITING = 64
+MAX_WAITING = 64
 
 _AT_ONCE = 3  # each is a thread that competes with ingest for the interpreter
 _NEVER_QUEUED = ("/healthz", "/metrics")
@@ -58,6 +58,6 @@ class Guard:
             return PlainTextResponse(f"An address may be {LONGEST_URL_BYTES} bytes long.\n", 414)
         if headers.get("content-length", "0") != "0" or "transfer-encoding" in headers:
             return PlainTextResponse("A request may not have a body.\n", 413, {"Connection": "close"})
-        if self._admitted >= MOST_WAITING and scope["path"] not in _NEVER_QUEUED:
+        if self._admitted >= MAX_WAITING and scope["path"] not in _NEVER_QUEUED:
             return PlainTextResponse("Too many requests are waiting.\n", 503, {"Retry-After": "5"})
         return None

@@ -11,7 +11,7 @@ from tstar.store.database import Database
 
 
 @dataclass(frozen=True)
-class Site:
+class WebSite:
     database: Path
     inventory: Callable[[], Inventory]
     status: Callable[[], DaemonStatus] | None = None

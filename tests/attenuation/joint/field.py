@@ -5,7 +5,7 @@ import numpy as np
 from tests.attenuation.joint.kizimen import s_spectra
 from tests.measure import field
 from tstar.attenuation.joint.calibration import calibrate, fit_against
-from tstar.measure.brune import Observation, fit_brune
+from tstar.measure.brune import ObservedSpectrum, fit_brune
 from tstar.settings.calibration import CalibrationSettings
 from tstar.settings.measurement import MeasurementSettings
 
@@ -36,7 +36,7 @@ def score(folder, pairs):
     for measured, calibration in sorted(pairs, key=lambda pair: pair[0].event.origin.time):
         log_sites = calibration.log_sites(measured.stations) if calibration else {}
         observations = {
-            x.station_id: Observation.of(x.spectra["s"], x.s_plateau_per_moment, log_sites.get(x.station_id, 0.0))
+            x.station_id: ObservedSpectrum.of(x.spectra["s"], x.s_plateau_per_moment, log_sites.get(x.station_id, 0.0))
             for x in measured.stations
             if "s" in x.spectra
         }

@@ -5,8 +5,8 @@ from functools import cache, partial
 from tstar.ingest.files import WaveformArchive
 from tstar.network.catalog import read_catalog_as_listed
 from tstar.network.metadata import read_inventory
-from tstar.service.rupture.body import pulse_window
-from tstar.service.rupture.inputs import load_recordings
+from tstar.service.analyses.body_waves import pulse_window
+from tstar.service.analyses.rupture_inputs import load_recordings
 
 CATALOGUES = {
     "anza2013-pair": ("events.xml",),

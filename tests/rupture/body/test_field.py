@@ -7,7 +7,7 @@ from tests.rupture.body.field import field_case
 from tstar.cli.rupture import app
 from tstar.records.rupture import MissingCoverage
 from tstar.rupture.mechanisms import Mechanism
-from tstar.service.rupture.body import analyse_body_waves
+from tstar.service.analyses.body_waves import analyse_body_waves
 
 
 def test_bolivia_lasts_as_published_and_its_size_is_left_open(field_data, tmp_path):

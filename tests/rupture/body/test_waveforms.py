@@ -17,7 +17,7 @@ from tests.rupture.body.ruptures import (
 from tstar.records.channels import Response
 from tstar.records.rupture import MissingCoverage
 from tstar.records.waveforms import Recording
-from tstar.service.rupture.body import analyse_body_waves, missing_pulse_coverage
+from tstar.service.analyses.body_waves import analyse_body_waves, missing_pulse_coverage
 
 ONE_SIDED = Rectangle(3, 1.8, 2.8, 1)
 

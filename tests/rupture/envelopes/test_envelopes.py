@@ -7,7 +7,7 @@ from tests.rupture.body.field import field_case
 from tests.rupture.body.ruptures import FAULT, HALF_SPACE, MAIN, SMALL, Rectangle, local_pair, picked
 from tstar.plots.envelopes import envelope_figure
 from tstar.records.rupture import MissingCoverage
-from tstar.service.rupture.body import analyse_envelopes
+from tstar.service.analyses.body_waves import analyse_envelopes
 
 
 def test_an_incoherent_source_gives_its_centroid_and_duration():

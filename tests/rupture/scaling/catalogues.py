@@ -7,7 +7,7 @@ import numpy as np
 from tstar.measure.grid import FREQUENCIES_HZ
 from tstar.records.estimates import Estimate
 from tstar.records.measurements import SourceParameters
-from tstar.rupture.scaling.catalogue import Record
+from tstar.rupture.scaling.catalogue import StationRecord
 from tstar.rupture.scaling.shaking import Shaking
 
 VS_M_S = 3000.0
@@ -39,7 +39,7 @@ def synthetic_catalogue(stress_exponent=0.0, fmax_exponent=0.0, events=60, scatt
             peak_m_s2 = 3 * 10 * stress_drop_pa / (2700 * 1e3 * distance_km) / 1.5
             shaking = Shaking(peak_m_s2, duration_s * np.exp(scatter / 3 * random.normal()), 0, 0.0)
             records.append(
-                Record(
+                StationRecord(
                     f"e{event}",
                     sources[-1],
                     m0_nm,

@@ -13,7 +13,7 @@ from tstar.network.metadata import read_inventory
 from tstar.rupture.scaling.laws import fit_laws
 from tstar.rupture.scenario.prediction import PERIODS_S, magnitude, predict
 from tstar.rupture.scenario.scaled import Scaler
-from tstar.service.scaling import stored_accelerations, stored_laws
+from tstar.service.analyses.scaling import stored_accelerations, stored_laws
 from tstar.store.database import Database
 from tstar.store.events import load_event
 from tstar.store.waveforms import load_waveforms

@@ -14,8 +14,8 @@ from tstar.records.waveforms import Recording, Window
 from tstar.rupture.mechanisms import Mechanism, kagan_angle_deg
 from tstar.rupture.surface.earth import prem
 from tstar.rupture.surface.modes import fundamental_branch
-from tstar.service.rupture.inputs import load_recordings
-from tstar.service.rupture.surface import surface_window
+from tstar.service.analyses.rupture_inputs import load_recordings
+from tstar.service.analyses.surface_waves import surface_window
 
 
 class Reference(NamedTuple):

@@ -8,7 +8,7 @@ from tests.rupture.surface import stations
 from tests.rupture.surface.spitak import EVENT
 from tstar.records.rupture import MissingCoverage
 from tstar.rupture.surface.coverage import short_arc
-from tstar.service.rupture.surface import analyse_surface_waves, surface_coverage, surface_window
+from tstar.service.analyses.surface_waves import analyse_surface_waves, surface_coverage, surface_window
 
 
 def sensors(places, response=stations.FLAT):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.rupture.surface import field
-from tstar.service.rupture.surface import analyse_surface_waves
+from tstar.service.analyses.surface_waves import analyse_surface_waves
 
 pytestmark = pytest.mark.usefixtures("few_resamples")
 

@@ -10,11 +10,11 @@ from tstar.rupture.surface.coverage import Arc
 from tstar.rupture.surface.excitation import Structure
 from tstar.rupture.surface.misfits import Curve
 from tstar.rupture.surface.modes import WAVES
-from tstar.rupture.surface.observations import Observations, Ray
+from tstar.rupture.surface.observations import Observations, SurfaceRay
 from tstar.rupture.surface.search import upright
 from tstar.rupture.surface.source import Radiation, Source
 
-RAYS = tuple(Ray("XX.A", wave, Arc(1.0, azimuth, 0)) for wave in WAVES for azimuth in range(5, 360, 40))
+RAYS = tuple(SurfaceRay("XX.A", wave, Arc(1.0, azimuth, 0)) for wave in WAVES for azimuth in range(5, 360, 40))
 BLANK = np.zeros((len(RAYS), 8))
 SEEN = Observations(RAYS, np.arange(7, 15), BLANK, BLANK, BLANK, BLANK == 0)
 RADIATION = Radiation(SEEN, Structure())

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.rupture.surface import field, spitak
-from tstar.service.rupture.surface import analyse_surface_waves
+from tstar.service.analyses.surface_waves import analyse_surface_waves
 
 pytestmark = pytest.mark.usefixtures("few_resamples")
 

@@ -7,8 +7,8 @@ import pytest
 from tests.ingest.sds import write_sds
 from tests.service.archive.stored import everything
 from tstar.records.waveforms import Window
-from tstar.service import offline
-from tstar.service.context import Context
+from tstar.service.archive import offline
+from tstar.service.pipeline.context import Context
 from tstar.settings.root import Settings
 from tstar.simulate.volcano import Volcano, cone_stations
 

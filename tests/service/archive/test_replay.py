@@ -12,9 +12,9 @@ from tests.service.feeding import packets
 from tests.service.running import results
 from tstar.errors import InputError
 from tstar.records.waveforms import Window
-from tstar.service.live import LiveFeed
-from tstar.service.offline import Plan
-from tstar.service.recorder import Recorder, stored_resume_times
+from tstar.service.archive.offline import Plan
+from tstar.service.live.feed import LiveFeed
+from tstar.service.live.task_queue import TaskQueue, stored_resume_times
 from tstar.store.database import Database
 
 
@@ -37,7 +37,7 @@ def test_chunks_give_what_one_pass_gives(archive, chunked_database, chunked, tmp
 
 def test_a_chunk_that_holds_too_much_ends_early(archive, chunked_database, tmp_path):
     stored = []
-    archive.replay(tmp_path / "a.db", Plan(Window(-math.inf, archive.new_year + 60), most_bytes=1), stored.append)
+    archive.replay(tmp_path / "a.db", Plan(Window(-math.inf, archive.new_year + 60), max_bytes=1), stored.append)
     assert results(tmp_path / "a.db") == results(chunked_database)[:5]
     assert len(stored) == 5
 
@@ -84,12 +84,12 @@ def test_a_second_replay_replaces_and_the_daemon_goes_on_from_the_present(archiv
 
     last = [segment for segment in archive.segments if segment.start_time > archive.new_year + 20000]
     next_day = [replace(segment, start_time=segment.start_time + 86400) for segment in last]
-    with Database.open(database, write=True) as db, Recorder(db, stored.append) as recorder:
-        live = LiveFeed(archive.context_with(database), recorder, stored_resume_times(db))
+    with Database.open(database, write=True) as db, TaskQueue(db, stored.append) as task_queue:
+        live = LiveFeed(archive.context_with(database), task_queue, stored_resume_times(db))
         assert live.reread_time is None
         for record in packets(next_day, 0, longest_s=20):
             live.add([record])
-        recorder.store_finished(leave=0)
+        task_queue.store_finished(leave=0)
     assert [row["serial"] for row in everything(database)["attenuation_spectra"]][-2:] == [7, 8]
 
 

@@ -1,4 +1,4 @@
-"""Any crew gives the same database, bit for bit, also when a worker is killed."""
+"""Any runner gives the same database, bit for bit, also when a worker is killed."""
 
 import multiprocessing
 import os
@@ -19,11 +19,11 @@ from tstar.errors import InputError
 from tstar.records.events import Event, Origin
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
-from tstar.service import offline
-from tstar.service.archive import cluster
-from tstar.service.archive.batches import MeasurePiece
-from tstar.service.archive.pieces import Shared, work_on
+from tstar.service.archive import offline
+from tstar.service.archive import workers as cluster
+from tstar.service.archive.batches import MeasureUnit
 from tstar.service.archive.processes import worker_context
+from tstar.service.archive.units import Shared, work_on
 
 
 def killing(find_pid):
@@ -114,13 +114,13 @@ def test_measuring_from_a_service_needs_no_dates(archive, catalog, tmp_path, mon
         api.measure(archive.root, db=tmp_path / "b.db", start="soon", **common)
 
 
-def test_neither_pieces_nor_results_carry_the_inventory(archive, catalog):
+def test_neither_units_nor_results_carry_the_inventory(archive, catalog):
     source = offline.open_source([str(archive.root)], archive.context, offline.ALL_TIME)
-    shared, piece = (
+    shared, unit = (
         Shared(archive.context, None, frozenset(source.channels)),
-        MeasurePiece(catalog[:1], catalog, source),
+        MeasureUnit(catalog[:1], catalog, source),
     )
-    (packed,) = work_on(piece, pickle.loads(pickle.dumps(shared))).packed_steps
+    (packed,) = work_on(unit, pickle.loads(pickle.dumps(shared))).packed_steps
     assert b"PolesZeros" in pickle.dumps(shared)
-    assert b"PolesZeros" not in packed + pickle.dumps(piece)
+    assert b"PolesZeros" not in packed + pickle.dumps(unit)
     assert shared.unpack(packed).computed[0].result.task.context is archive.context

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tstar.attenuation.joint.dataset import pack
-from tstar.attenuation.joint.separation import Line, separate
+from tstar.attenuation.joint.separation import TrendLine, separate
 from tstar.attenuation.joint.solver import Solution, solve
 from tstar.attenuation.joint.sources import SourceFits, inverse
 from tstar.measure import reasons
@@ -53,13 +53,13 @@ def fit_against(
     return fit_event(measured.event, measured.stations, model, settings, calibration.log_sites(measured.stations))
 
 
-def path_line(solution: Solution, path: int) -> Line:
+def path_line(solution: Solution, path: int) -> TrendLine:
     data, layout = solution.data, solution.layout
     travel_time_s = float(data.mean_travel_time_s[path // data.period_count])
     places = [layout.t_star[path], layout.inverse_q[path]]
     t_star_s, inverse_q = solution.values[places]
     sigmas = [solution.sigma(places, factors) for factors in ([1.0, 0.0], [0.0, 1.0], [1.0, -travel_time_s])]
-    return Line(travel_time_s, float(t_star_s), sigmas[0], float(inverse_q), sigmas[1], sigmas[2])
+    return TrendLine(travel_time_s, float(t_star_s), sigmas[0], float(inverse_q), sigmas[1], sigmas[2])
 
 
 def stress_drop_pa(solution: Solution, period: int) -> Estimate:

@@ -7,7 +7,7 @@ all, and the result still carries the trade-off between fc and t*.
 import numpy as np
 
 from tstar.attenuation.joint.dataset import Dataset
-from tstar.attenuation.joint.model import LEAST_SCATTER, Layout, Scatter, scatter_shapes
+from tstar.attenuation.joint.model import MIN_SCATTER, ParameterLayout, Scatter, scatter_shapes
 from tstar.attenuation.joint.sources import SourceFits
 from tstar.records.arrays import Floats
 
@@ -16,7 +16,7 @@ _LARGEST_VARIANCE_FACTOR = 10.0
 
 
 class Equations:
-    def __init__(self, data: Dataset, layout: Layout, instrument_records: Floats) -> None:
+    def __init__(self, data: Dataset, layout: ParameterLayout, instrument_records: Floats) -> None:
         self._data, self._layout = data, layout
         # A site curve takes up one record's worth of its instrument's scatter.
         self._free_share = 1 - 1 / np.maximum(instrument_records, 2)
@@ -24,7 +24,7 @@ class Equations:
         self.gradient = np.zeros(layout.size)
         self.gradient_scatter = np.zeros_like(self.matrix)
         """The sum over events of each one's gradient times itself."""
-        self._seen, self._expected = np.zeros((2, len(LEAST_SCATTER.variances)))
+        self._seen, self._expected = np.zeros((2, len(MIN_SCATTER.variances)))
         self._stress_drop_squares, self._stress_drop_freedom = 0.0, 0.0
 
     def add(self, fits: SourceFits) -> None:
@@ -46,8 +46,8 @@ class Equations:
         squares = self._stress_drop_squares + _PRIOR_EVENTS * Scatter().log_stress_drop_variance
         stress_drop_variance = squares / (self._stress_drop_freedom + _PRIOR_EVENTS)
         return Scatter(
-            np.maximum(scatter.variances * factors, LEAST_SCATTER.variances),
-            max(stress_drop_variance, LEAST_SCATTER.log_stress_drop_variance),
+            np.maximum(scatter.variances * factors, MIN_SCATTER.variances),
+            max(stress_drop_variance, MIN_SCATTER.log_stress_drop_variance),
         )
 
     def _add_records(self, fits: SourceFits) -> None:

@@ -27,7 +27,7 @@ _SAME_STRESS_DROP_SIGMA = 0.01
 _SITE_FREEDOM = 4.0  # of Student's t: some sites are far wilder than most
 
 
-class Layout:
+class ParameterLayout:
     """Where each shared unknown lies in one vector."""
 
     def __init__(self, data: Dataset) -> None:
@@ -50,7 +50,7 @@ class Scatter:
     log_stress_drop_variance: float = 1.5**2
 
 
-LEAST_SCATTER = Scatter(np.array([0.03, 0.0003, 0.01, 0.01, 0.5]) ** 2, 0.4**2)
+MIN_SCATTER = Scatter(np.array([0.03, 0.0003, 0.01, 0.01, 0.5]) ** 2, 0.4**2)
 
 
 def scatter_shapes(frequencies_hz: Floats) -> Floats:
@@ -59,14 +59,14 @@ def scatter_shapes(frequencies_hz: Floats) -> Floats:
     return np.array([np.ones((count, count)), np.outer(decay, decay), _bumps(frequencies_hz), np.eye(count)])
 
 
-def prior_mean(layout: Layout) -> Floats:
+def prior_mean(layout: ParameterLayout) -> Floats:
     mean = np.zeros(layout.size)
     for places, (value, _) in _independent_priors(layout):
         mean[places] = value
     return mean
 
 
-def prior_precision(data: Dataset, layout: Layout, values: Floats, same_source: bool) -> Floats:
+def prior_precision(data: Dataset, layout: ParameterLayout, values: Floats, same_source: bool) -> Floats:
     """A site that `values` shows to be wild is held loosely, so that a wrong gain, say, does not move M0."""
     precision = np.zeros((layout.size, layout.size))
     for places, (_, sigma) in _independent_priors(layout):
@@ -91,7 +91,7 @@ def prior_precision(data: Dataset, layout: Layout, values: Floats, same_source: 
     return precision
 
 
-def _independent_priors(layout: Layout) -> list[tuple[Integers, tuple[float, float]]]:
+def _independent_priors(layout: ParameterLayout) -> list[tuple[Integers, tuple[float, float]]]:
     return [
         (layout.t_star, _T_STAR_S),
         (layout.inverse_q, _INVERSE_Q),

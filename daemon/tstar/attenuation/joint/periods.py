@@ -14,7 +14,7 @@ from scipy.special import ndtr, stdtr
 
 from tstar.attenuation.joint.calibration import own_level_and_t_star, path_line, stress_drop_pa
 from tstar.attenuation.joint.dataset import pack
-from tstar.attenuation.joint.separation import Line, separate
+from tstar.attenuation.joint.separation import TrendLine, separate
 from tstar.attenuation.joint.solver import Solution, solve
 from tstar.records.arrays import Floats
 from tstar.records.calibration import EventSpectra, PathAttenuation
@@ -177,12 +177,12 @@ def _cells(solution: Solution, departures: _Departures, station: int, column: in
         yield _Cell(value, path, sample, band_variance, frozenset(data.instrument[own].tolist()))
 
 
-def _in_band(line: Line, beyond_s: Floats, extra_travel_time_s: Floats) -> Line:
+def _in_band(line: TrendLine, beyond_s: Floats, extra_travel_time_s: Floats) -> TrendLine:
     """The whole band's line, plus that through what each record shows beyond its own t* at one frequency."""
     variance, offsets_s = float(beyond_s.var(ddof=1)), extra_travel_time_s - extra_travel_time_s.mean()
     leverage = max(float(offsets_s @ offsets_s), 1e-9)
     mean_variance, slope_variance = variance / len(beyond_s), variance / leverage
-    return Line(
+    return TrendLine(
         line.travel_time_s,
         line.t_star_s + float(beyond_s.mean()),
         math.sqrt(line.t_star_sigma_s**2 + mean_variance),

@@ -13,7 +13,7 @@ from tstar.records.waveforms import Window
 
 _BULK = 0.75
 _REACH = 2.0  # of a default volume, in distances from its centre that take in the bulk of the events
-_LEAST_REACH_KM = 2.0
+_MIN_REACH_KM = 2.0
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,11 @@ def choose_volume(
         centre = float(np.median(latitudes)), float((longitudes[0] + np.median(east) + 180) % 360 - 180)
     distances_km, _ = distance_azimuth(*centre, latitudes, longitudes)
     if radius_km is None:
-        radius_km = max(_REACH * float(np.quantile(distances_km, _BULK)), _LEAST_REACH_KM)
+        radius_km = max(_REACH * float(np.quantile(distances_km, _BULK)), _MIN_REACH_KM)
     if np.any(distances_km <= radius_km):
         depths_km = depths_km[distances_km <= radius_km]
     middle_km = float(np.median(depths_km))
-    reach_km = max(_REACH * float(np.quantile(np.abs(depths_km - middle_km), _BULK)), _LEAST_REACH_KM)
+    reach_km = max(_REACH * float(np.quantile(np.abs(depths_km - middle_km), _BULK)), _MIN_REACH_KM)
     if min_depth_km is None and max_depth_km is None:
         return Volume(*centre, radius_km, middle_km - reach_km, middle_km + reach_km)
     top_km = float(depths_km.min()) if min_depth_km is None else min_depth_km

@@ -8,11 +8,11 @@ from tstar.records.estimates import Z_90, Estimate
 
 INSEPARABLE = "Q and site t* cannot be separated"
 
-_LEAST_SPREAD = 0.1  # of the travel times, over their mean: within less, t* follows the sources' places, not distance
-_LEAST_SIGMAS = 3.0
+_MIN_SPREAD = 0.1  # of the travel times, over their mean: within less, t* follows the sources' places, not distance
+_MIN_SIGMAS = 3.0
 
 
-class Line(NamedTuple):
+class TrendLine(NamedTuple):
     """t* against travel time: values with their standard deviations."""
 
     travel_time_s: float
@@ -24,14 +24,14 @@ class Line(NamedTuple):
     site_t_star_sigma_s: float
 
 
-def separate(line: Line, extra_travel_times_s: Floats) -> PathAttenuation:
+def separate(line: TrendLine, extra_travel_times_s: Floats) -> PathAttenuation:
     """Q and site t* are both measured, or neither is. Then Q is at least what puts all of t* on the path."""
     site_t_star_s = line.t_star_s - line.inverse_q * line.travel_time_s
     spread = float(extra_travel_times_s.std()) / max(line.travel_time_s, 1e-9)
     cause = None
-    if spread < _LEAST_SPREAD:
+    if spread < _MIN_SPREAD:
         cause = f"travel times vary by only {spread:.0%}"
-    elif line.inverse_q < _LEAST_SIGMAS * line.inverse_q_sigma:
+    elif line.inverse_q < _MIN_SIGMAS * line.inverse_q_sigma:
         cause = "t* does not grow clearly with travel time"
     elif site_t_star_s < -Z_90 * line.site_t_star_sigma_s:
         cause = "one Q for all paths would need a negative site t*"

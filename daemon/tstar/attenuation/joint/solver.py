@@ -10,14 +10,14 @@ from scipy.special import log_ndtr
 
 from tstar.attenuation.joint.dataset import Dataset
 from tstar.attenuation.joint.equations import Equations
-from tstar.attenuation.joint.model import Layout, Scatter, prior_mean, prior_precision
+from tstar.attenuation.joint.model import ParameterLayout, Scatter, prior_mean, prior_precision
 from tstar.attenuation.joint.sources import SourceFits, inverse
 from tstar.records.arrays import Floats, Integers, Mask
 
 logger = logging.getLogger(__name__)
 
-_MOST_STEPS = 40
-_MOST_FULL_STEPS = 5
+_MAX_STEPS = 40
+_MAX_FULL_STEPS = 5
 _SAMPLE_EVENTS = 300
 _SAMPLE_PER_GROUP = 20
 _SETTLED_SIGMAS = 0.02
@@ -29,7 +29,7 @@ _LARGEST_STRESS_DROP_STEP = 1.0  # in ln Pa; beyond it the spectra are no longer
 @dataclass(frozen=True, eq=False)
 class Solution:
     data: Dataset
-    layout: Layout
+    layout: ParameterLayout
     values: Floats
     scatter: Scatter
     covariance: Floats
@@ -51,12 +51,12 @@ class Solution:
 
 def solve(data: Dataset, same_source: bool = False) -> Solution:
     """Each period has its own mean stress drop unless `same_source`. A large set is approached on a sample first."""
-    layout = Layout(data)
+    layout = ParameterLayout(data)
     values, scatter = prior_mean(layout), Scatter()
     sample = _sample(data)
-    stages = [(sample, _MOST_STEPS, _SETTLED_SIGMAS)]
+    stages = [(sample, _MAX_STEPS, _SETTLED_SIGMAS)]
     if not sample.all():
-        stages.append((np.ones_like(sample), _MOST_FULL_STEPS, _FULL_SETTLED_SIGMAS))
+        stages.append((np.ones_like(sample), _MAX_FULL_STEPS, _FULL_SETTLED_SIGMAS))
     for chosen, most_steps, settled_sigmas in stages:
         records = np.bincount(data.instrument, chosen[data.event])
         for _ in range(most_steps):

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.special import softmax
 
 from tstar.attenuation.joint.dataset import Batch, Dataset
-from tstar.attenuation.joint.model import Layout, Scatter, scatter_shapes
+from tstar.attenuation.joint.model import ParameterLayout, Scatter, scatter_shapes
 from tstar.records.arrays import Floats
 
 STRESS_DROP_POWERS = np.array([1.0, 3.0])
@@ -25,7 +25,7 @@ class SourceFits:
     follow the noise.
     """
 
-    def __init__(self, data: Dataset, batch: Batch, layout: Layout, values: Floats, scatter: Scatter) -> None:
+    def __init__(self, data: Dataset, batch: Batch, layout: ParameterLayout, values: Floats, scatter: Scatter) -> None:
         self.data, self.batch, self.layout = data, batch, layout
         self.decay = -np.pi * data.frequencies_hz
         self.instrument, self.path = data.instrument[batch.records], data.path[batch.records]

@@ -10,7 +10,7 @@ from tstar.records.channels import Sensor
 from tstar.records.events import Event
 from tstar.rupture.body.direct import MIN_DEPTH_KM
 from tstar.rupture.body.pulses import PulseSet
-from tstar.rupture.body.rays import Medium
+from tstar.rupture.body.rays import RayMedium
 
 MIN_STATIONS = 3
 """For a duration. Sizes need more than ten rays of P and S, or more than six on a given plane."""
@@ -19,7 +19,7 @@ _MAX_SEPARATION_SHARE = 0.5  # of the distance to the stations
 _MAX_SEPARATION_KM = 300.0
 
 
-def missing_for_direct(event: Event, sensors: Sequence[Sensor], medium: Medium) -> str | None:
+def missing_for_direct(event: Event, sensors: Sequence[Sensor], medium: RayMedium) -> str | None:
     if event.origin.depth_km < MIN_DEPTH_KM:
         return (
             f"direct pulses need a source at least {MIN_DEPTH_KM:g} km deep, and this one is at "
@@ -30,7 +30,7 @@ def missing_for_direct(event: Event, sensors: Sequence[Sensor], medium: Medium) 
 
 
 def missing_for_pair(
-    event: Event, sensors: Sequence[Sensor], small: Event, small_sensors: Sequence[Sensor], medium: Medium
+    event: Event, sensors: Sequence[Sensor], small: Event, small_sensors: Sequence[Sensor], medium: RayMedium
 ) -> str | None:
     recorded_small = {sensor.id for sensor in small_sensors}
     shared = [sensor for sensor in sensors if sensor.id in recorded_small and medium.reaches(event.origin, sensor)]

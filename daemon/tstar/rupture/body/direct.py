@@ -15,7 +15,7 @@ from tstar.records.waveforms import Recording, Segment, Window
 from tstar.rupture.body.displacement import lowest_frequency_hz, restore_displacement
 from tstar.rupture.body.isolation import isolate_pulse
 from tstar.rupture.body.pulses import Pulse, PulseSet
-from tstar.rupture.body.rays import PHASES, Medium, Ray
+from tstar.rupture.body.rays import PHASES, Ray, RayMedium
 from tstar.rupture.body.traces import Unusable, attempt, refuse_clipped, sample_times, sound_counts, transverse_weights
 
 MIN_DEPTH_KM = 50.0
@@ -43,7 +43,7 @@ class _Displacement:
     lowest_hz: float
 
 
-def direct_pulses(event: Event, recordings: Sequence[Recording], medium: Medium) -> PulseSet:
+def direct_pulses(event: Event, recordings: Sequence[Recording], medium: RayMedium) -> PulseSet:
     """P on the vertical and S on the transverse component."""
     traces = [
         (each.sensor, phase, attempt(partial(_displacement, event, each, phase, medium), each.sensor.id))
@@ -71,7 +71,7 @@ def _path_t_star_s(ray: Ray, event: Event) -> float:
     return min(teleseismic_s, travel_s / 500) if ray.phase == "P" else min(4 * teleseismic_s, travel_s / 250)
 
 
-def _displacement(event: Event, recording: Recording, phase: Phase, medium: Medium) -> _Displacement:
+def _displacement(event: Event, recording: Recording, phase: Phase, medium: RayMedium) -> _Displacement:
     ray = medium.ray(event, recording.sensor, phase)
     if ray is None:
         raise Unusable(reasons.TOO_FAR)

@@ -9,7 +9,7 @@ from scipy import signal
 from tstar.detect.onset import change_point
 from tstar.records.events import Event, Pick
 from tstar.records.waveforms import Recording, Window
-from tstar.rupture.body.rays import Medium
+from tstar.rupture.body.rays import RayMedium
 from tstar.rupture.body.traces import Unusable, butterworth, sound_counts
 
 _DOUBT_S = 0.5
@@ -18,7 +18,7 @@ _HIGH_PASS_HZ = 2.0
 _MIN_POWER_RATIO = 9.0
 
 
-def with_p_picks(event: Event, recordings: Sequence[Recording], medium: Medium) -> Event:
+def with_p_picks(event: Event, recordings: Sequence[Recording], medium: RayMedium) -> Event:
     picks = list(event.picks)
     for recording in recordings:
         station_id = recording.sensor.station_id
@@ -29,7 +29,7 @@ def with_p_picks(event: Event, recordings: Sequence[Recording], medium: Medium) 
     return replace(event, picks=tuple(picks))
 
 
-def _onset_time(event: Event, recording: Recording, medium: Medium) -> float | None:
+def _onset_time(event: Event, recording: Recording, medium: RayMedium) -> float | None:
     vertical = recording.sensor.vertical
     p_ray, s_ray = medium.ray(event, recording.sensor, "P"), medium.ray(event, recording.sensor, "S")
     if not (vertical and p_ray and s_ray):

@@ -11,7 +11,7 @@ from tstar.records.channels import Channel
 from tstar.records.events import Event, Phase
 from tstar.records.waveforms import Recording, Segment, Window
 from tstar.rupture.body.onsets import with_p_picks
-from tstar.rupture.body.rays import PHASES, Medium, Ray
+from tstar.rupture.body.rays import PHASES, Ray, RayMedium
 from tstar.rupture.body.traces import Unusable, refuse_clipped, sound_counts
 
 
@@ -58,7 +58,7 @@ def pair_rays(
     recordings: Sequence[Recording],
     small: Event,
     small_recordings: Sequence[Recording],
-    medium: Medium,
+    medium: RayMedium,
     phases: Sequence[Phase],
 ) -> list[PairedRay]:
     if medium.layers:

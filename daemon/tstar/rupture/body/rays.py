@@ -59,14 +59,14 @@ class Ray:
 
 
 @dataclass(frozen=True)
-class Medium:
+class RayMedium:
     """One earth for all of an event's rays: two would give P two speeds at the source, and so a false rank."""
 
     layers: VelocityModel | None
     """None for the whole earth."""
 
     @classmethod
-    def around(cls, origin: Origin, sensors: Sequence[Sensor], model: VelocityModel) -> "Medium":
+    def around(cls, origin: Origin, sensors: Sequence[Sensor], model: VelocityModel) -> "RayMedium":
         """The network's layers if the source is shallow and most stations are near it."""
         distances_km = [_path(origin, sensor)[0] for sensor in sensors]
         near = bool(distances_km) and np.median(distances_km) <= _LAYERED_DISTANCE_KM

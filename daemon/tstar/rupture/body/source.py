@@ -15,7 +15,7 @@ from tstar.rupture.body.pulses import Pulse
 from tstar.rupture.body.resolution import UNRESOLVED
 from tstar.rupture.mechanisms import Mechanism
 
-_LEAST_SHARE_OF_SIZE = 0.55  # that the interval's lower end keeps, where a size counts as resolved
+_MIN_SHARE_OF_SIZE = 0.55  # that the interval's lower end keeps, where a size counts as resolved
 _PREFERRED_SHARE = 0.9
 _WIDEST_TILT_DEG = 25.0
 _PLANE_TRIALS = 2000
@@ -96,7 +96,7 @@ def _shape(pulses: Sequence[Pulse], spread: MomentFit) -> dict[str, Estimate]:
 
 def _stands_clear(sizes: Floats) -> bool:
     low, high = np.quantile(sizes[1:], [0.05, 0.95])
-    return bool(_LEAST_SHARE_OF_SIZE * sizes[0] < low and _LEAST_SHARE_OF_SIZE * high < sizes[0])
+    return bool(_MIN_SHARE_OF_SIZE * sizes[0] < low and _MIN_SHARE_OF_SIZE * high < sizes[0])
 
 
 def _beats_a_point(pulses: Sequence[Pulse], spread: MomentFit) -> bool:

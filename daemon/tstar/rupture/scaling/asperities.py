@@ -10,7 +10,7 @@ from scipy import special
 
 from tstar.measure.grid import FREQUENCIES_HZ
 from tstar.records.estimates import Estimate
-from tstar.rupture.scaling.catalogue import Record, indices_of
+from tstar.rupture.scaling.catalogue import StationRecord, indices_of
 from tstar.rupture.scaling.durations import NO_WAVEFORMS
 from tstar.rupture.scaling.fitting import MIN_EVENTS, estimate_of, event_weights, median_of
 from tstar.rupture.scaling.shaking import TAIL_SHARE
@@ -35,7 +35,7 @@ class Asperities:
     count: Estimate
 
 
-def fit_asperities(records_with_fmax: Sequence[tuple[Record, Estimate]]) -> Asperities:
+def fit_asperities(records_with_fmax: Sequence[tuple[StationRecord, Estimate]]) -> Asperities:
     """Radius from fmax, stress drop from the peak acceleration (equation 4.4), and the rest by 4.2, 4.6 and 4.7."""
     by_event = defaultdict(list)
     for record, fmax in records_with_fmax:
@@ -59,7 +59,7 @@ def fit_asperities(records_with_fmax: Sequence[tuple[Record, Estimate]]) -> Aspe
     return Asperities(median_of(radius_m), median_of(stress_drop_pa), median_of(force_n), share, number)
 
 
-def pareto_exponent(records: Sequence[Record]) -> Estimate:
+def pareto_exponent(records: Sequence[StationRecord]) -> Estimate:
     """Hill's (1975) estimator on each record's largest peaks, pooled."""
     tails = [(r.event_id, r.shaking) for r in records if r.shaking and r.shaking.tail_peaks]
     if len({name for name, _ in tails}) < MIN_EVENTS:
@@ -72,7 +72,7 @@ def pareto_exponent(records: Sequence[Record]) -> Estimate:
     return estimate_of(weights @ counts / (weights @ np.bincount(events, [s.tail_log_excess for _, s in tails])))
 
 
-def _stress_drop_pa(record: Record, peak_m_s2: float, fmax_hz: float) -> float:
+def _stress_drop_pa(record: StationRecord, peak_m_s2: float, fmax_hz: float) -> float:
     """The equation is for a uniform elastic space, so the surface, the soft rock and t* up to fmax are taken out."""
     below = np.isfinite(record.displacement_m_s) & (fmax_hz >= FREQUENCIES_HZ)
     frequencies_hz = FREQUENCIES_HZ[below]

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class StationRecord:
     """The S wave of one event at one station."""
 
     event_id: str
@@ -40,7 +40,7 @@ class Record:
         return float(usable_hz[0]), float(usable_hz[-1])
 
 
-def records_of(measured: MeasuredEvent, shakings: Mapping[str, Shaking]) -> list[Record]:
+def records_of(measured: MeasuredEvent, shakings: Mapping[str, Shaking]) -> list[StationRecord]:
     """One for each station whose spectrum went into the moment. `shakings` is by station."""
     m0_nm, fc_hz, radius_m = measured.source.m0_nm.measured, measured.source.fc_hz.value, measured.source.radius_m.value
     if not (m0_nm and fc_hz and radius_m):
@@ -59,7 +59,7 @@ def records_of(measured: MeasuredEvent, shakings: Mapping[str, Shaking]) -> list
         bins = np.abs(np.log(spectrum.frequencies_hz[usable, None] / FREQUENCIES_HZ)).argmin(axis=1)
         displacement[bins] = np.sqrt(spectrum.signal[usable] ** 2 - spectrum.noise[usable] ** 2)
         records.append(
-            Record(
+            StationRecord(
                 measured.event.id,
                 measured.source,
                 m0_nm,

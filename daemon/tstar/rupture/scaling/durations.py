@@ -8,7 +8,7 @@ from scipy import optimize
 
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Estimate
-from tstar.rupture.scaling.catalogue import Record, indices_of
+from tstar.rupture.scaling.catalogue import StationRecord, indices_of
 from tstar.rupture.scaling.fitting import MIN_EVENTS, TOO_FEW, estimate_of, event_weights
 
 NO_WAVEFORMS = f"{TOO_FEW} with stored waveforms, and the inventory"
@@ -25,7 +25,7 @@ class DurationLaw:
     """The standard deviation of log10 d about the law."""
 
 
-def fit_durations(records: Sequence[Record]) -> DurationLaw:
+def fit_durations(records: Sequence[StationRecord]) -> DurationLaw:
     """No term may be negative, and one that may be zero is given as a bound."""
     rows = [(r.m0_nm ** (2 / 3), 1, r.distance_km**2, r.shaking.rms_duration_s**2) for r in records if r.shaking]
     names = [record.event_id for record in records if record.shaking]

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from tstar.measure.grid import FREQUENCIES_HZ
 from tstar.records.estimates import Estimate
-from tstar.rupture.scaling.catalogue import Record, indices_of
+from tstar.rupture.scaling.catalogue import StationRecord, indices_of
 from tstar.rupture.scaling.fitting import MIN_EVENTS, TOO_FEW, estimate_of, event_weights, median_of
 from tstar.rupture.scaling.spectra import resampled_slopes, within_groups
 
@@ -21,12 +21,12 @@ _MIN_LOG_M0_SIGMA = 0.25
 class FmaxScaling:
     median_hz: Estimate
     by_station_hz: Mapping[str, Estimate]
-    by_record_hz: Sequence[tuple[Record, Estimate]]
+    by_record_hz: Sequence[tuple[StationRecord, Estimate]]
     moment_exponent: Estimate
     """d log fmax / d log M0 at a fixed station and distance: zero if path and site alone set fmax."""
 
 
-def _record_fmax_hz(record: Record, usual_fc_hz: float) -> Estimate:
+def _record_fmax_hz(record: StationRecord, usual_fc_hz: float) -> Estimate:
     """The frequency above which the acceleration spectrum stays under half its top.
 
     The event's corner is first exchanged for the usual one, as it would pass for a dependence on size.
@@ -47,7 +47,7 @@ def _record_fmax_hz(record: Record, usual_fc_hz: float) -> Estimate:
     return Estimate.between(np.interp(0, -level[last : last + 2], [low_hz, high_hz]), low_hz, high_hz)
 
 
-def fit_fmax(records: Sequence[Record]) -> FmaxScaling:
+def fit_fmax(records: Sequence[StationRecord]) -> FmaxScaling:
     usual_fc_hz = float(np.median([fc_hz for record in records if (fc_hz := record.source.fc_hz.value)] or [1.0]))
     found = [(r, fmax) for r in records if (fmax := _record_fmax_hz(r, usual_fc_hz)).value is not None]
     if len({record.event_id for record, _ in found}) < MIN_EVENTS:
@@ -66,7 +66,7 @@ def _median(values: Sequence[Estimate]) -> Estimate:
     return median
 
 
-def _moment_exponent(found: Sequence[tuple[Record, float | None]]) -> Estimate:
+def _moment_exponent(found: Sequence[tuple[StationRecord, float | None]]) -> Estimate:
     if len({record.event_id for record, _ in found}) < MIN_EVENTS:
         return Estimate.absent(_ABOVE_BAND)
     events, stations = indices_of([r.event_id for r, _ in found]), indices_of([r.station_id for r, _ in found])

@@ -10,7 +10,7 @@ from tstar.measure.brune import source_radius_m
 from tstar.measure.grid import FREQUENCIES_HZ
 from tstar.records.arrays import Floats, Integers, Mask
 from tstar.records.estimates import Z_90, Estimate
-from tstar.rupture.scaling.catalogue import Record, indices_of
+from tstar.rupture.scaling.catalogue import StationRecord, indices_of
 from tstar.rupture.scaling.fitting import MIN_EVENTS, estimate_of, event_weights, p_value
 
 # Where noise hides many of a station's records it hides the weak ones, and those left would understate beta.
@@ -42,7 +42,7 @@ def log_omega_squared(m0_nm: ArrayLike, fc_hz: ArrayLike) -> Floats:
     return np.log(m0_nm)[..., None] - np.log1p((FREQUENCIES_HZ / np.asarray(fc_hz)[..., None]) ** 2)
 
 
-def fit_beta(records: Sequence[Record], stress_drop_pa: Estimate) -> SpectralScaling:
+def fit_beta(records: Sequence[StationRecord], stress_drop_pa: Estimate) -> SpectralScaling:
     """At each frequency, ln spectrum on ln M0 and travel time, with a level for each station: sites cancel."""
     nothing = Estimate.absent(f"needs {MIN_EVENTS} events of differing size at the same stations")
     if len({record.event_id for record in records}) < MIN_EVENTS or stress_drop_pa.value is None:

@@ -9,7 +9,7 @@ import numpy as np
 from tstar.measure.grid import FREQUENCIES_HZ
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Z_90, Estimate
-from tstar.rupture.scaling.catalogue import Record
+from tstar.rupture.scaling.catalogue import StationRecord
 from tstar.rupture.scenario.scaled import LARGE_EVENT_BETA, Scaler
 from tstar.rupture.scenario.vibration import expected_peak, response_spectrum
 
@@ -40,7 +40,7 @@ class Scenario:
     """Of acceleration, on the frequency grid."""
     band_hz: tuple[float, float]
     """Where most of the records were measured."""
-    records: Sequence[Record]
+    records: Sequence[StationRecord]
     magnitude_extrapolation: float
     """Beyond the station's largest record, or if negative below its smallest."""
     distance_extrapolation: float
@@ -56,11 +56,11 @@ def magnitude(m0_nm: float) -> float:
     return (math.log10(m0_nm) - 9.1) / 1.5
 
 
-def predict(own: Sequence[Record], scaler: Scaler, mw: float, distance_km: float) -> Scenario:
+def predict(own: Sequence[StationRecord], scaler: Scaler, mw: float, distance_km: float) -> Scenario:
     """From one station's records, of which those nearest in size and distance are used."""
     m0_nm = moment_nm(mw)
 
-    def remoteness(record: Record) -> float:
+    def remoteness(record: StationRecord) -> float:
         return math.hypot(magnitude(record.m0_nm) - mw, math.log(record.distance_km / distance_km))
 
     records = sorted(own, key=remoteness)[:_RECORDS_USED]
@@ -107,7 +107,7 @@ def _peaks(acceleration_m_s: Floats, rms_duration_s: float) -> Floats:
     return np.r_[expected_peak(_FINE_HZ, fine, duration_s), response_spectrum(_FINE_HZ, fine, duration_s, PERIODS_S)]
 
 
-def _log_peak_correction(records: Sequence[Record], scaler: Scaler) -> float:
+def _log_peak_correction(records: Sequence[StationRecord], scaler: Scaler) -> float:
     """Real peaks stand higher than Gaussian ones (Gusev 1993, section 4): by how much, in these very records."""
     logs = []
     for record in records:
@@ -141,7 +141,9 @@ def _extrapolation_warnings(beyond: float, farther: float, magnitudes: Floats, d
     return warnings
 
 
-def _cautions(records: Sequence[Record], radius_per_distance: float, pga_m_s2: float, low_hz: float) -> list[str]:
+def _cautions(
+    records: Sequence[StationRecord], radius_per_distance: float, pga_m_s2: float, low_hz: float
+) -> list[str]:
     cautions = {
         f"The station has only {len(records)} record(s).": len(records) < _FEW_RECORDS,
         "The station lies within the source's radius, where directivity and fault geometry rule.": radius_per_distance

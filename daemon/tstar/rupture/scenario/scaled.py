@@ -9,7 +9,7 @@ from scipy import stats
 from tstar.measure.brune import source_radius_m
 from tstar.measure.grid import FREQUENCIES_HZ
 from tstar.records.arrays import Floats
-from tstar.rupture.scaling.catalogue import Record, spread_sample
+from tstar.rupture.scaling.catalogue import StationRecord, spread_sample
 from tstar.rupture.scaling.laws import ScalingLaws
 from tstar.rupture.scaling.spectra import corner_frequency_hz, log_omega_squared
 
@@ -58,13 +58,13 @@ class Scaler:
             path.measured or min(_USUAL_PATH_S2_KM2, np.inf if path.value is None else path.value),
         )
 
-    def corner_hz(self, record: Record, m0_nm: float) -> float:
+    def corner_hz(self, record: StationRecord, m0_nm: float) -> float:
         return float(corner_frequency_hz(m0_nm, self.stress_drop_pa, 1e3 * record.vs_km_s))
 
-    def radius_km(self, record: Record, m0_nm: float) -> float:
+    def radius_km(self, record: StationRecord, m0_nm: float) -> float:
         return source_radius_m(self.corner_hz(record, m0_nm), record.vs_km_s)
 
-    def acceleration_m_s(self, record: Record, m0_nm: float, distance_km: float) -> Floats:
+    def acceleration_m_s(self, record: StationRecord, m0_nm: float, distance_km: float) -> Floats:
         """The Fourier amplitude on one horizontal, on the frequency grid."""
         log_level = self._extended(record) + self._log_source(record, m0_nm) - self._log_source(record, record.m0_nm)
         spreading = self._spreading(record, m0_nm, distance_km) / self._spreading(
@@ -76,7 +76,7 @@ class Scaler:
         log_level -= np.pi * FREQUENCIES_HZ * added_t_star_s
         return _HORIZONTAL_SHARE * (2 * np.pi * FREQUENCIES_HZ) ** 2 * spreading * np.exp(log_level)
 
-    def rms_duration_s(self, record: Record, m0_nm: float, distance_km: float) -> float:
+    def rms_duration_s(self, record: StationRecord, m0_nm: float, distance_km: float) -> float:
         """Squared durations add (equation 2.15). The source's is from its corner, as small events cannot show it."""
 
         def source_and_path_s2(moment_nm: float, path_km: float) -> float:
@@ -88,7 +88,7 @@ class Scaler:
             site_s2 = max(recorded_s2 - source_and_path_s2(record.m0_nm, record.distance_km), recorded_s2 / 10)
         return float(np.sqrt(site_s2 + source_and_path_s2(m0_nm, distance_km)))
 
-    def _log_source(self, record: Record, m0_nm: float) -> Floats:
+    def _log_source(self, record: StationRecord, m0_nm: float) -> Floats:
         """Omega-squared, bent by the network's beta over the moments that it has seen, and by Gusev's beyond."""
         fc_hz = self.corner_hz(record, m0_nm)
         seen = np.log(np.clip(m0_nm, self.smallest_m0_nm, self.largest_m0_nm))
@@ -97,12 +97,12 @@ class Scaler:
         bend = self.beta_excess * seen + (LARGE_EVENT_BETA - 1 / 3) * above_corner * beyond
         return log_omega_squared(m0_nm, fc_hz) + bend
 
-    def _spreading(self, record: Record, m0_nm: float, distance_km: float) -> Floats:
+    def _spreading(self, record: StationRecord, m0_nm: float, distance_km: float) -> Floats:
         guided = max(distance_km / _CRUSTAL_GUIDE_KM, 1) ** 0.5
         coherent_km = record.vs_km_s / (2 * FREQUENCIES_HZ)
         return guided * np.sqrt(disc_spreading(distance_km, self.radius_km(record, m0_nm), coherent_km))
 
-    def _extended(self, record: Record) -> Floats:
+    def _extended(self, record: StationRecord) -> Floats:
         """The ln displacement spectrum, continued outside its band by the event's own model."""
         fc_hz = record.source.fc_hz.measured or self.corner_hz(record, record.m0_nm)
         model = log_omega_squared(record.m0_nm, fc_hz) - np.pi * FREQUENCIES_HZ * _t_star_s(record)
@@ -124,11 +124,11 @@ def disc_spreading(distance_km: float, radius_km: float, coherent_km: Floats) ->
     return np.log1p(ring_km2 / (inner_km2 + distance_km**2)) / ring_km2
 
 
-def _t_star_s(record: Record) -> float:
+def _t_star_s(record: StationRecord) -> float:
     return _USUAL_T_STAR_S if record.t_star_s is None else max(record.t_star_s, 0.005)
 
 
-def _path_q(records: Sequence[Record]) -> float:
+def _path_q(records: Sequence[StationRecord]) -> float:
     """From the rise of t* with travel time, where there clearly is one."""
     points = spread_sample([(r.travel_time_s, r.t_star_s) for r in records if r.t_star_s is not None], 500)
     travel_s, t_star_s = np.array(points).reshape(-1, 2).T

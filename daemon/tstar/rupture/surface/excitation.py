@@ -11,7 +11,7 @@ import numpy as np
 
 from tstar.records.arrays import Complexes, Floats
 from tstar.rupture.surface.earth import RADIUS_KM, EarthModel, prem
-from tstar.rupture.surface.modes import MODE_PERIODS_S, Branch, Wave, fundamental_branch
+from tstar.rupture.surface.modes import MODE_PERIODS_S, ModeBranch, Wave, fundamental_branch
 
 DEPTHS_KM = np.r_[np.arange(0.0, 60.0, 0.5), np.arange(60.0, 801.0, 2.0)]
 """Where the excitation is tabulated."""
@@ -71,6 +71,6 @@ def _depth_smoothing() -> Floats:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _share_of_amplitude(branch: Branch) -> Floats:
+def _share_of_amplitude(branch: ModeBranch) -> Floats:
     """Each end of a ray gives the root of the factor that a uniform earth would."""
     return np.sqrt(np.sqrt(branch.order) * RADIUS_KM / branch.group_km_s)

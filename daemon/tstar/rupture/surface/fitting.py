@@ -19,7 +19,7 @@ Pin = Callable[[Source], Floats]
 POINT_FIELDS = ("strike", "dip", "rake", "depth_km", "log_m0")
 
 _NODAL_FLOOR = 0.3  # of the typical amplitude: scattered waves fill the nodes
-_LEAST_SCATTER = 0.02
+_MIN_SCATTER = 0.02
 _FIRST_SCATTER = 0.3
 _INDEPENDENT_SHARE = 1 / 6  # the floating filter leaves one independent amplitude to the octave
 _STUDENT_DEGREES = 4.0
@@ -85,7 +85,7 @@ class Problem:
         rays = np.where(seen.love, seen.love.sum(), (~seen.love).sum())[:, None]
         # A fit to few rays leaves less than their true scatter.
         smooth = (spread * known) @ near / (known @ near) * (1 + 3 / rays)
-        return replace(self, scatter=np.maximum(smooth, _LEAST_SCATTER))
+        return replace(self, scatter=np.maximum(smooth, _MIN_SCATTER))
 
     def cost(self, source: Source) -> float:
         return float(np.sum(self._residuals(np.array([source]), None) ** 2))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, integrate, ndimage
 
 from tstar.records.arrays import Complexes, Floats, Mask
-from tstar.rupture.surface.modes import MODE_PERIODS_S, Branch
+from tstar.rupture.surface.modes import MODE_PERIODS_S, ModeBranch
 from tstar.rupture.surface.traces import FREQUENCIES_HZ, SPAN_S, TAPER_S, Trace
 
 _COUNT = 2048
@@ -23,7 +23,7 @@ _QUIET_QUANTILE = 0.25
 _RMS_OVER_QUIET = 1 / np.sqrt(-np.log(1 - _QUIET_QUANTILE))  # for the envelope of Gaussian noise
 
 
-class Isolated(NamedTuple):
+class IsolatedMode(NamedTuple):
     """Each at `MODE_PERIODS_S`."""
 
     spectrum: Complexes
@@ -35,7 +35,7 @@ class Isolated(NamedTuple):
     """Whether the record holds the wave with room on both sides."""
 
 
-def isolate(trace: Trace, path: Branch, distance_km: float) -> Isolated:
+def isolate(trace: Trace, path: ModeBranch, distance_km: float) -> IsolatedMode:
     model_phase = 2 * np.pi * FREQUENCIES_HZ * distance_km / path.phase_at(1 / FREQUENCIES_HZ)
     model_time_s = distance_km / path.group_km_s
     undispersed = trace.spectrum * _whitening(FREQUENCIES_HZ) * np.exp(1j * model_phase)
@@ -54,7 +54,7 @@ def isolate(trace: Trace, path: Branch, distance_km: float) -> Isolated:
         for row, ok in zip(np.abs(filtered), inside, strict=True)
     ]
     spectrum = filtered[:, _COUNT // 2] * np.exp(-1j * phase)
-    return Isolated(spectrum, _RMS_OVER_QUIET * np.array(quiet), group_time_s, inside[:, _COUNT // 2])
+    return IsolatedMode(spectrum, _RMS_OVER_QUIET * np.array(quiet), group_time_s, inside[:, _COUNT // 2])
 
 
 def _ridge(envelopes: Floats, model_time_s: Floats) -> Floats:

@@ -11,7 +11,7 @@ from tstar.rupture.surface.misfits import Curve
 
 _RISE_90 = Z_90**2
 _RISE_FROM_ZERO = 4.61  # 90% on two degrees of freedom: a size or speed also chooses its direction
-_LEAST_SHARE = 0.1
+_MIN_SHARE = 0.1
 _QUANTILES = (0.05, 0.95)
 
 
@@ -26,7 +26,7 @@ def size_estimate(value: float, curve: Curve, draws: Sequence[float], band: str)
     """For a duration, size or speed: a bound unless the curve closes on both sides, clear of zero."""
     low, high = curve_interval(curve, value)
     drawn_low, drawn_high = np.quantile(draws, _QUANTILES)
-    above_zero = curve.chi_square_rises[0] >= _RISE_FROM_ZERO and min(low, drawn_low) > _LEAST_SHARE * value
+    above_zero = curve.chi_square_rises[0] >= _RISE_FROM_ZERO and min(low, drawn_low) > _MIN_SHARE * value
     if above_zero and np.isfinite(high):
         return Estimate.between(value, min(low, drawn_low), max(high, drawn_high))
     if above_zero:

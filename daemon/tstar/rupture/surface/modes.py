@@ -34,7 +34,7 @@ _Strain = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Branch:
+class ModeBranch:
     """One wave's fundamental mode at each of `MODE_PERIODS_S`."""
 
     mesh: Mesh
@@ -66,7 +66,7 @@ class Branch:
 
 
 @lru_cache(maxsize=32)
-def fundamental_branch(model: EarthModel, wave: Wave) -> Branch:
+def fundamental_branch(model: EarthModel, wave: Wave) -> ModeBranch:
     mesh = Mesh.of(model)
     energies = _Energies(mesh, wave, model.water_km if wave == "rayleigh" else 0.0)
     modes = []
@@ -76,7 +76,7 @@ def fundamental_branch(model: EarthModel, wave: Wave) -> Branch:
         k, k_per_omega, q, shape = energies.mode(omega, k)
         order = np.sqrt(k**2 + 0.25)
         modes.append((omega * RADIUS_KM / order, RADIUS_KM / k_per_omega * order / k, q, shape))
-    return Branch(mesh, *(np.array(column[::-1]) for column in zip(*modes, strict=True)))
+    return ModeBranch(mesh, *(np.array(column[::-1]) for column in zip(*modes, strict=True)))
 
 
 def _interpolated(values: Floats, periods_s: Floats) -> Floats:

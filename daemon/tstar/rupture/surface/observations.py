@@ -16,13 +16,13 @@ from tstar.rupture.surface.ftan import isolate
 from tstar.rupture.surface.modes import MODE_PERIODS_S, WAVES, Wave, fundamental_branch
 from tstar.rupture.surface.traces import UnusableRecordError, wave_trace
 
-_LEAST_WAVELENGTHS = 1.5  # from the source or its antipode; nearer, the wave is not yet a travelling one
+_MIN_WAVELENGTHS = 1.5  # from the source or its antipode; nearer, the wave is not yet a travelling one
 _SECOND_ORBIT_FROM_S = 140.0
-_LEAST_PERIODS = 4
+_MIN_PERIODS = 4
 _ARRAYS = ("spectra", "noise", "group_time_s", "valid")
 
 
-class Ray(NamedTuple):
+class SurfaceRay(NamedTuple):
     station_id: str
     wave: Wave
     arc: Arc
@@ -37,7 +37,7 @@ class Ray(NamedTuple):
 class Observations:
     """Arrays are by ray and period. A spectrum is the moment in N m times the source's strains and couplings."""
 
-    rays: tuple[Ray, ...]
+    rays: tuple[SurfaceRay, ...]
     periods: np.ndarray
     """Indices into `MODE_PERIODS_S`."""
     spectra: Complexes
@@ -83,7 +83,7 @@ class Observations:
     def keeping(self, kept: Mask) -> "Observations":
         """`kept` broadcasts to rays and periods. Rays with little left are dropped."""
         valid = self.valid & kept
-        rows = valid.sum(axis=1) >= _LEAST_PERIODS
+        rows = valid.sum(axis=1) >= _MIN_PERIODS
         rays = tuple(ray for ray, row in zip(self.rays, rows, strict=True) if row)
         return replace(
             self, rays=rays, **{name: getattr(self, name)[rows] for name in _ARRAYS} | {"valid": valid[rows]}
@@ -105,7 +105,7 @@ def observe(
     origin: Origin, recordings: Iterable[Recording], structure: Structure
 ) -> tuple[Observations, dict[str, str]]:
     """Each wave at each station, from its clearest sensor; and by name, why the missing first orbits are missing."""
-    best: dict[str, tuple[Ray, _Measured]] = {}
+    best: dict[str, tuple[SurfaceRay, _Measured]] = {}
     reasons = {}
     for ray, recording in _rays(origin, recordings):
         try:
@@ -125,23 +125,23 @@ def observe(
     return observations, {name: reason for name, reason in reasons.items() if name not in best}
 
 
-def _rays(origin: Origin, recordings: Iterable[Recording]) -> Iterator[tuple[Ray, Recording]]:
+def _rays(origin: Origin, recordings: Iterable[Recording]) -> Iterator[tuple[SurfaceRay, Recording]]:
     for recording in recordings:
         if arc := usable_arc(origin, recording.sensor):
             for way in (arc, arc.long_way):
-                yield from ((Ray(recording.sensor.station_id, wave, way), recording) for wave in WAVES)
+                yield from ((SurfaceRay(recording.sensor.station_id, wave, way), recording) for wave in WAVES)
 
 
-def _measure(ray: Ray, recording: Recording, origin_time: float, structure: Structure) -> _Measured:
+def _measure(ray: SurfaceRay, recording: Recording, origin_time: float, structure: Structure) -> _Measured:
     trace = wave_trace(recording, ray.wave, ray.arc, origin_time)
     path = fundamental_branch(structure.path, ray.wave)
     isolated = isolate(trace, path, ray.arc.length_km)
     from_focus_rad = min(ray.arc.length_rad % np.pi, -ray.arc.length_rad % np.pi)
-    valid = isolated.recorded & trace.trusted & (path.order * from_focus_rad > 2 * np.pi * _LEAST_WAVELENGTHS)
+    valid = isolated.recorded & trace.trusted & (path.order * from_focus_rad > 2 * np.pi * _MIN_WAVELENGTHS)
     if ray.arc.orbit == 2:
         valid &= MODE_PERIODS_S >= _SECOND_ORBIT_FROM_S
     valid &= isolated.noise > 0
-    if valid.sum() < _LEAST_PERIODS:
+    if valid.sum() < _MIN_PERIODS:
         raise UnusableRecordError("the record ends or breaks too near the wave")
     transfer = propagation(structure, ray.wave, ray.arc.length_rad)
     noise = np.where(valid, isolated.noise, 1) / np.abs(transfer)

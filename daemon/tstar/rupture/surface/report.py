@@ -24,10 +24,10 @@ _SURE = 0.95
 _DISTINCT_DEG = 10.0
 _PLANE_RISE = 3.84
 _ONE_SIDED_GAP_DEG = 180.0
-_FEWEST_PERIODS_PER_DURATION = 2.0
+_MIN_PERIODS_PER_DURATION = 2.0
 _POOR_MISFIT = 0.35
 _HOPELESS_MISFIT = 0.6
-_LEAST_SPREAD_SHARE = 0.1
+_MIN_SPREAD_SHARE = 0.1
 
 
 def summarise(event_id: str, inversion: Inversion) -> Rupture:
@@ -143,7 +143,7 @@ def _notes(inversion: Inversion, moments: dict[str, Any]) -> list[str]:
     if not _plane_is_resolved(inversion):
         notes.append("Either nodal plane may be the fault; the one given fits a little better.")
     spread = np.linalg.norm([source.spread_xx, source.spread_yx, source.spread_yy])
-    if moments["length_km"].measured and spread < _LEAST_SPREAD_SHARE * source.speed_km_s:
+    if moments["length_km"].measured and spread < _MIN_SPREAD_SHARE * source.speed_km_s:
         notes.append("The length is the least that the centroid's travel allows; the true one is likely larger.")
     if not inversion.problem.observations.love.any():
         notes.append("Without Love waves, a shallow source's dip and moment trade off.")
@@ -205,7 +205,7 @@ def _on_same_plane(draw: Source, inversion: Inversion) -> bool:
 def _outlasts_band(inversion: Inversion) -> bool:
     shortest_s = inversion.bands.moments_s[0]
     periods = shortest_s / max(inversion.source.duration_s, 1e-9)
-    return periods < (PERIODS_PER_DURATION if shortest_s >= LONGEST_START_S else _FEWEST_PERIODS_PER_DURATION)
+    return periods < (PERIODS_PER_DURATION if shortest_s >= LONGEST_START_S else _MIN_PERIODS_PER_DURATION)
 
 
 def _gap_deg(inversion: Inversion) -> float:

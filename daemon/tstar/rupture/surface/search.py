@@ -15,7 +15,7 @@ _DEPTHS_KM = np.r_[4.0, 8, 12, 18, 25, 33, 42, 55, 70, 90, 110, 135, 160, 190, 2
 _DEPTH_REACH_KM = 100.0
 _POLISHED = 6
 _OUTLIER_SIGMAS = 3.5
-_LEAST_OUTLIER = np.log(1.5)
+_MIN_OUTLIER = np.log(1.5)
 _SURE_OUTLIER = np.log(2.5)  # however wide the others scatter
 _GROSS_FACTOR = 6.0
 _FIRST_SPREAD_KM_S = 0.7
@@ -60,7 +60,7 @@ def outliers(problem: Problem, source: Source) -> dict[str, str]:
     factors = np.ma.median(
         np.ma.array(np.abs(seen.spectra) / problem.amplitudes(np.array([source]))[0], mask=~seen.valid), axis=1
     )
-    wrong = np.abs(offsets) > np.where(np.abs(scores) > _OUTLIER_SIGMAS, _LEAST_OUTLIER, _SURE_OUTLIER)
+    wrong = np.abs(offsets) > np.where(np.abs(scores) > _OUTLIER_SIGMAS, _MIN_OUTLIER, _SURE_OUTLIER)
     return {
         ray.name: f"amplitude {factor:.2g} times the fit's"
         for ray, factor, bad in zip(seen.rays, factors, wrong, strict=True)

@@ -24,7 +24,7 @@ _SHORTEST_S = 600.0
 _TYPICAL_KM_S = {"rayleigh": 3.7, "love": 4.35}
 _LOWEST_GAIN = 0.01  # of the gain to velocity at 20 s
 _NOMINAL_AZIMUTHS_DEG = {"N": 0.0, "E": 90.0}
-_LEAST_SINE = 0.5  # of the angle between two horizontals
+_MIN_SINE = 0.5  # of the angle between two horizontals
 
 
 class UnusableRecordError(Exception):
@@ -78,7 +78,7 @@ def _transverse(recording: Recording, azimuth_deg: float) -> dict[Channel, float
     nominal = [_NOMINAL_AZIMUTHS_DEG.get(channel.id.channel[-1:]) for channel in channels]
     for azimuths_deg in ([channel.azimuth_deg for channel in channels], nominal):
         first, second = np.radians(np.array(azimuths_deg, dtype=float) - azimuth_deg)
-        if abs(sine := np.sin(second - first)) >= _LEAST_SINE:
+        if abs(sine := np.sin(second - first)) >= _MIN_SINE:
             return dict(zip(channels, (np.sin(second) / sine, -np.sin(first) / sine), strict=True))
     raise UnusableRecordError("the horizontals' directions are unknown")
 

@@ -1,1 +1,1 @@
-"""Working through an archive in pieces, on any number of workers, with one writer."""
+"""`replay` and `measure`: an archive is cut into units of work for any number of workers, with one writer."""

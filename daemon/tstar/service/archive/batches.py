@@ -10,11 +10,11 @@ from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.sources import WaveformSource
 from tstar.records.events import Event
 from tstar.records.waveforms import Recording, Window
-from tstar.service.archive.pieces import Computed, Shared, compute_all
-from tstar.service.distant import catalog_task
-from tstar.service.jobs import NEIGHBOURHOOD_S, Job, needed_spans
-from tstar.service.local import LocalTask
-from tstar.service.stages import Task
+from tstar.service.archive.distant import catalog_task
+from tstar.service.archive.units import Computed, Shared, compute_all
+from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job, needed_spans
+from tstar.service.pipeline.local_task import LocalTask
+from tstar.service.pipeline.stages import Task
 
 
 class Measured(NamedTuple):
@@ -30,7 +30,7 @@ def between(catalog: Sequence[Event], start_time: float, end_time: float) -> Seq
 
 
 @dataclass(frozen=True, eq=False)
-class MeasurePiece:
+class MeasureUnit:
     events: Sequence[Event]
     catalog: Sequence[Event]
     """They and their neighbours."""

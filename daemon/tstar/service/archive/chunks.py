@@ -4,22 +4,25 @@ One chunk passes to the next as the daemon does across a restart. It starts earl
 runs past its end until no stage needs to remember anything from before the next one began to read.
 """
 
+import ctypes
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.sources import WaveformSource
 from tstar.records.calibration import Calibration
 from tstar.records.events import Event
 from tstar.records.waveforms import Window
-from tstar.service.archive.heap import refresh_heap
-from tstar.service.archive.pieces import Computed, Shared, compute_all
-from tstar.service.local import LocalTask
-from tstar.service.pipeline import Pipeline
-from tstar.service.stages import Task
+from tstar.service.archive.units import Computed, Shared, compute_all
+from tstar.service.pipeline.local_task import LocalTask
+from tstar.service.pipeline.pipeline import Pipeline
+from tstar.service.pipeline.stages import Task
 
 STEP_S = 150.0
 LEAD_S = 7 * STEP_S
@@ -27,6 +30,7 @@ LEAD_S = 7 * STEP_S
 REACH_S = 6 * 3600.0
 """No chunk runs further past its end. Surface waves have passed by then."""
 ALL_TIME = Window(-math.inf, math.inf)
+_LARGE_BLOCK_BYTES = 30_000_000
 
 
 class Chunk(NamedTuple):
@@ -43,7 +47,7 @@ class Plan:
     dates: Window = ALL_TIME
     """Of the tasks' seed times: an event's is its first trigger."""
     chunk_s: float = 3 * 3600.0
-    most_bytes: float = 200e6
+    max_bytes: float = 200e6
     """A chunk whose events hold more samples ends early, and leaves the rest to another."""
 
     def chunk_at(self, time: float) -> Chunk:
@@ -64,7 +68,7 @@ class Plan:
             chunk = self.chunk_at(time)
 
 
-class Step(NamedTuple):
+class ReplayStep(NamedTuple):
     time: float
     """The results are those that fell due between the step before and this."""
     computed: list[Computed]
@@ -82,7 +86,7 @@ class Handover(NamedTuple):
 
 @dataclass
 class _Collector:
-    """Stands in for the recorder."""
+    """Stands in for the task queue."""
 
     fixed_calibration: Calibration | None
     tasks: list[tuple[Task, str]] = field(default_factory=list)
@@ -107,14 +111,14 @@ class _Collector:
 
 
 @dataclass(frozen=True, eq=False)
-class ReplayPiece:
+class ReplayUnit:
     chunk: Chunk
     plan: Plan
     source: WaveformSource
     catalog: Sequence[Event]
     archive_end_time: float
 
-    def steps(self, shared: Shared) -> Iterator[Step]:
+    def steps(self, shared: Shared) -> Iterator[ReplayStep]:
         refresh_heap()
         buffers = WaveformBuffers(shared.context.settings.ingest.buffer_s + STEP_S)
         collector = _Collector(shared.calibration)
@@ -129,8 +133,8 @@ class ReplayPiece:
             tasks = collector.take(self.plan.dates)
             if window.end_time > self.chunk.start_time:
                 held_bytes += sum(_sample_bytes(task) for task, _ in tasks)
-                handover = self._handover(pipeline, is_full=held_bytes > self.plan.most_bytes)
-                yield Step(window.end_time, compute_all(tasks), True, handover)
+                handover = self._handover(pipeline, is_full=held_bytes > self.plan.max_bytes)
+                yield ReplayStep(window.end_time, compute_all(tasks), True, handover)
                 if handover:
                     return
         if is_last := self.archive_end_time <= reach_time:
@@ -141,7 +145,7 @@ class ReplayPiece:
         computed = compute_all(collector.take(self.plan.dates))
         # The step comes after any that has data, or the writer would take it for a repeat.
         last_time = math.nextafter(reach_time, math.inf)
-        yield Step(last_time, computed, False, Handover(successor, _settled_times(pipeline)))
+        yield ReplayStep(last_time, computed, False, Handover(successor, _settled_times(pipeline)))
 
     def _handover(self, pipeline: Pipeline, is_full: bool) -> Handover | None:
         time, settled_times = pipeline.time, _settled_times(pipeline)
@@ -163,3 +167,12 @@ def _settled_times(pipeline: Pipeline) -> dict[str, float]:
 
 def _sample_bytes(task: Task) -> int:
     return sum(segment.samples.nbytes for segment in task.job.segments) if isinstance(task, LocalTask) else 0
+
+
+def refresh_heap() -> None:
+    """Call it between chunks. Elsewhere than on glibc it does nothing."""
+    # Once it has freed a block this large, glibc stops returning each step's arrays to the system, page by page.
+    np.empty(_LARGE_BLOCK_BYTES, np.uint8)
+    # The holes that earlier chunks left would then add up.
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

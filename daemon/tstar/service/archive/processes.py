@@ -3,7 +3,7 @@
 import multiprocessing
 from typing import Any
 
-_PRELOADED = ["tstar.service.archive.chunks", "tstar.service.archive.batches", "tstar.service.archive.crews"]
+_PRELOADED = ["tstar.service.archive.chunks", "tstar.service.archive.batches", "tstar.service.archive.workers"]
 
 
 def worker_context() -> Any:

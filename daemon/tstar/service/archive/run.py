@@ -9,15 +9,14 @@ from typing import Any, NamedTuple
 from tstar.errors import InputError
 from tstar.records.alerts import AlertChange
 from tstar.records.channels import ChannelId
-from tstar.service.alerting.announcer import Announcer
-from tstar.service.alerting.dispatch import Dispatch
-from tstar.service.archive.cluster import ClusterWorkers
-from tstar.service.archive.crews import LocalWorkers, Workers
-from tstar.service.archive.pieces import Computed, Shared
-from tstar.service.calibration import CurrentCalibration
-from tstar.service.context import Context
-from tstar.service.recorder import prune
-from tstar.service.writer import Stored, Writer
+from tstar.service.analyses.calibration import CurrentCalibration
+from tstar.service.archive.units import Computed, Shared
+from tstar.service.archive.workers import ClusterWorkers, LocalWorkers, Workers
+from tstar.service.live.task_queue import prune
+from tstar.service.notify.delivery import Dispatcher
+from tstar.service.pipeline.alerts import Announcer
+from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.writer import Stored, Writer
 from tstar.store.database import Database
 from tstar.store.events import existing_ids
 from tstar.store.state import read_state, write_state
@@ -119,5 +118,5 @@ def running(
         elif execution.workers > 1:
             run.workers = stack.enter_context(closing(LocalWorkers(shared, execution.workers)))
         if listeners.notify:
-            stack.enter_context(Dispatch(settings, settings.listen_address, _PARTING_S))
+            stack.enter_context(Dispatcher(settings, settings.listen_address, _PARTING_S))
         yield run

@@ -1,1 +1,1 @@
-"""Wiring the rupture analyses to recordings."""
+"""The import path that the manual teaches. The code is in `tstar.service.analyses`."""

@@ -15,7 +15,7 @@ from tstar.ingest.connection import stream_id
 from tstar.records.times import iso_time
 from tstar.simulate.playback.packing import RECORD_BYTES, PackedRecord, format_version
 from tstar.simulate.playback.requests import V3_SEQUENCE_MODULUS
-from tstar.simulate.playback.sources import WaveformSource
+from tstar.simulate.playback.sources import PlaybackSource
 
 SOFTWARE = f"SeedLink v4.0 (tstar/{tstar.__version__}) :: SLPROTO:4.0 SLPROTO:3.1 CAP"
 ORGANIZATION = "tstar playback"
@@ -31,13 +31,13 @@ def data_packet(version: int, sequence: int, record: PackedRecord) -> bytes:
     return _v4_packet(b"%dD" % format_version(record.channel), record.data, sequence, station.encode())
 
 
-def info_packets(version: int, level: str, source: WaveformSource, tape_length: int) -> bytes:
+def info_packets(version: int, level: str, source: PlaybackSource, tape_length: int) -> bytes:
     """Streams are listed from the start, each with the times of the whole source."""
     stations = list(_stations(source, tape_length, level == "STREAMS")) if level in ("STATIONS", "STREAMS") else []
     return _v4_info(level, stations) if version == 4 else _v3_info(level, stations)
 
 
-def _stations(source: WaveformSource, tape_length: int, with_streams: bool) -> Iterator[dict[str, Any]]:
+def _stations(source: PlaybackSource, tape_length: int, with_streams: bool) -> Iterator[dict[str, Any]]:
     times = {
         "start_time": iso_time(min((span.start_time for span in source.spans), default=0)),
         "end_time": iso_time(max((span.end_time for span in source.spans), default=0)),

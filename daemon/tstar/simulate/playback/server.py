@@ -14,7 +14,7 @@ from tstar.errors import InputError
 from tstar.records.waveforms import Segment
 from tstar.settings.addresses import Address
 from tstar.simulate.playback.session import Session
-from tstar.simulate.playback.sources import SegmentSource, WaveformSource
+from tstar.simulate.playback.sources import PlaybackSource, SegmentSource
 from tstar.simulate.playback.tape import Tape
 
 logger = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class PlaybackServer:
 
     def __init__(
         self,
-        source: WaveformSource | Sequence[Segment],
+        source: PlaybackSource | Sequence[Segment],
         listen: Address,
         speed: float = 1.0,
         *,

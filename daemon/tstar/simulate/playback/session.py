@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from tstar.simulate.playback.packets import ORGANIZATION, SOFTWARE, data_packet, info_packets
 from tstar.simulate.playback.requests import Selector, StationRequest
-from tstar.simulate.playback.sources import WaveformSource
+from tstar.simulate.playback.sources import PlaybackSource
 from tstar.simulate.playback.tape import Tape
 
 _MAX_LINE_BYTES = 4096
@@ -21,7 +21,7 @@ _OK = b"OK\r\n"
 
 
 class Session:
-    def __init__(self, sock: socket.socket, source: WaveformSource, tape: Tape, finished: threading.Event) -> None:
+    def __init__(self, sock: socket.socket, source: PlaybackSource, tape: Tape, finished: threading.Event) -> None:
         self._sock = sock
         self._source = source
         self._tape = tape

@@ -8,7 +8,7 @@ from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Segment, Window
 
 
-class WaveformSource(Protocol):
+class PlaybackSource(Protocol):
     """Met by WaveformArchive."""
 
     @property

@@ -15,7 +15,7 @@ from pymseed import MiniSEEDError
 from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Segment
 from tstar.simulate.playback.packing import RECORD_BYTES, PackedRecord, pack_segment
-from tstar.simulate.playback.sources import WaveformSource
+from tstar.simulate.playback.sources import PlaybackSource
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ _SLOT = struct.Struct(f"<IddH{RECORD_BYTES}s")
 class Tape:
     """Packs and paces a source in a thread. Nothing is ever dropped: records are kept in a temporary file."""
 
-    def __init__(self, source: WaveformSource, speed: float, max_record_s: float | None) -> None:
+    def __init__(self, source: PlaybackSource, speed: float, max_record_s: float | None) -> None:
         self._source = source
         self._speed = speed or math.inf
         self._max_record_s = max_record_s

@@ -17,7 +17,7 @@ from tstar.store.measurements import STATION_ESTIMATES
 
 
 @dataclass(frozen=True)
-class Table:
+class ExportTable:
     columns: tuple[str, ...]
     query: str
     """Takes the window's limits. A column that it does not give is null."""
@@ -49,7 +49,7 @@ def _event_as_exported(row: Row) -> Row:
     return row | {"provisional": bool(row["provisional"])} | ({} if row["measured_to"] else _AS_FOR_A_LOCAL_EVENT)
 
 
-EVENTS = Table(
+EVENTS = ExportTable(
     _columns(
         "id time latitude longitude depth_km kind m0_nm fc_hz mw ml k_rautian mwp mb ms",
         [
@@ -69,7 +69,7 @@ EVENTS = Table(
     _event_as_exported,
 )
 
-DISTANT_CHANNELS = Table(
+DISTANT_CHANNELS = ExportTable(
     _columns("event_id time station channel distance_deg azimuth_deg rejection clipped", [], CHANNEL_ESTIMATES),
     """SELECT time, time_s, distant_channels.* FROM events CROSS JOIN distant_channels ON event_id = id
     WHERE time_s >= ? AND time_s < ? ORDER BY time_s, id, channel""",
@@ -87,7 +87,7 @@ def _with_delta_standings(row: Row) -> Row:
     return row
 
 
-MEASUREMENTS = Table(
+MEASUREMENTS = ExportTable(
     _columns(
         "event_id time station t_star_s delta_t_star_s delta_t_star_coda_s",
         ["sensor", "response_key", "distance_km", "azimuth_deg", "s_travel_time_s", "cluster"],
@@ -100,12 +100,12 @@ MEASUREMENTS = Table(
     _with_delta_standings,
 )
 
-ALERTS = Table(
+ALERTS = ExportTable(
     _columns("kind time station change_s", ["key", "severity", "state", "summary", "details"]),
     "SELECT * FROM alerts WHERE time_s >= ? AND time_s < ? ORDER BY time_s, key",
 )
 
-AMPLITUDES = Table(
+AMPLITUDES = ExportTable(
     AMPLITUDE_COLUMNS,
     "SELECT * FROM amplitudes WHERE time_s >= ? AND time_s < ? ORDER BY time_s, station",
     amplitudes_as_exported,

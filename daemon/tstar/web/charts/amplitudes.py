@@ -13,7 +13,7 @@ from tstar.web.formats import number
 
 _MICRO = 1e6
 _LEVELS = 8
-_LEAST_DSAR_SPAN = 0.5
+_MIN_DSAR_SPAN = 0.5
 
 
 class AmplitudeCharts:
@@ -30,7 +30,7 @@ class AmplitudeCharts:
 
     def dsar(self) -> Chart:
         values = self._means[:, 1]
-        return self._curve("DSAR, which rises with t*", values, axis_around(values, _LEAST_DSAR_SPAN), "coda")
+        return self._curve("DSAR, which rises with t*", values, axis_around(values, _MIN_DSAR_SPAN), "coda")
 
     def ssam(self) -> Chart:
         chart = Chart("SSAM by frequency, Hz", self._x, log_axis(SSAM_EDGES_HZ), "low")

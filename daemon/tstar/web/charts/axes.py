@@ -15,7 +15,7 @@ from tstar.web.formats import number, power_of_ten, utc
 _DAY_S = 86400
 _TIME_STEPS_S = (60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, *(_DAY_S * n for n in (1, 2, 4, 7, 14)))
 _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
-_MOST_TICKS = 5  # what fits on a phone
+_MAX_TICKS = 5  # what fits on a phone
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def round_step(least: float) -> float:
     return next(decade * factor for factor in (1, 2, 5, 10, 20) if decade * factor >= least)
 
 
-def linear_axis(start: float, end: float, most_ticks: int = _MOST_TICKS + 1, least_step: float = 0) -> Axis:
+def linear_axis(start: float, end: float, most_ticks: int = _MAX_TICKS + 1, least_step: float = 0) -> Axis:
     step = round_step(max((end - start) / most_ticks, least_step))
     values = [index * step for index in range(math.ceil(start / step), math.floor(end / step) + 1)]
     return Axis(start, end, [(value, number(value, ".6g")) for value in values])
@@ -76,7 +76,7 @@ def _log_label(factor: int, exponent: int) -> str:
 def time_axis(start_time: float, end_time: float) -> Axis:
     margin_s = max(0.02 * (end_time - start_time), (120 - (end_time - start_time)) / 2)
     start, end = start_time - margin_s, end_time + margin_s
-    step_s = next((step for step in _TIME_STEPS_S if (end - start) / step <= _MOST_TICKS), None)
+    step_s = next((step for step in _TIME_STEPS_S if (end - start) / step <= _MAX_TICKS), None)
     if step_s is None:
         return Axis(start, end, _month_ticks(start, end))
     times = [index * step_s for index in range(math.ceil(start / step_s), math.floor(end / step_s) + 1)]
@@ -85,7 +85,7 @@ def time_axis(start_time: float, end_time: float) -> Axis:
 
 def _month_ticks(start_time: float, end_time: float) -> list[tuple[float, str]]:
     first, last = (12 * day.year + day.month - 1 for day in map(to_datetime, (start_time, end_time)))
-    step = next((step for step in _MONTH_STEPS if (last - first) / step <= _MOST_TICKS + 1), 12_000)
+    step = next((step for step in _MONTH_STEPS if (last - first) / step <= _MAX_TICKS + 1), 12_000)
     days = [
         datetime(month // 12, month % 12 + 1, 1, tzinfo=UTC) for month in range(first + 1, last + 1) if not month % step
     ]

@@ -14,7 +14,7 @@ from tstar.web.charts.chart import Chart
 from tstar.web.formats import link, number, utc
 
 _ASPECT = 4 / 3  # as in the style sheet
-_LEAST_SPAN_DEG = 0.02
+_MIN_SPAN_DEG = 0.02
 _NAME_ROOM = (0.06, 0.035)  # as shares of the width and height
 _NEWEST_EVENTS = 5
 _WIDEST_SECTION_DEG = 10
@@ -53,7 +53,7 @@ def _frame(longitudes: np.ndarray, latitudes: np.ndarray) -> tuple[Axis, Axis, f
     """Axes at one scale, and the length of a degree of longitude."""
     east, north = ((values.min() + values.max()) / 2 for values in (longitudes, latitudes))
     narrowing = max(math.cos(math.radians(north)), 0.05)
-    reach = 0.6 * max(np.ptp(latitudes), np.ptp(longitudes) * narrowing / _ASPECT, _LEAST_SPAN_DEG)
+    reach = 0.6 * max(np.ptp(latitudes), np.ptp(longitudes) * narrowing / _ASPECT, _MIN_SPAN_DEG)
     x = linear_axis(east - reach * _ASPECT / narrowing, east + reach * _ASPECT / narrowing, 5)
     y = linear_axis(north - reach, north + reach)
     x = replace(x, ticks=[(at, f"{number((at + 180) % 360 - 180, '.6g')}°") for at, _ in x.ticks])

@@ -12,25 +12,25 @@ from tstar.web.charts.chart import Chart
 from tstar.web.formats import duration, link, number, utc
 
 MS = 1000
-_LEAST_SPAN_MS = 10
+_MIN_SPAN_MS = 10
 
 
-class Series(NamedTuple):
+class ChartSeries(NamedTuple):
     style: str
     name: str
     points: Sequence[Point]
 
 
-def millisecond_axis(series: Sequence[Series], with_zero: bool = True, with_intervals: bool = True) -> Axis:
+def millisecond_axis(series: Sequence[ChartSeries], with_zero: bool = True, with_intervals: bool = True) -> Axis:
     """It holds every value, and the intervals of all but the least precise."""
     points = [point for each in series for point in each.points]
     widths_s = sorted(point.high - point.low for point in points if point.low is not None and point.high is not None)
     reach_s = widths_s[len(widths_s) // 2] / 2 if widths_s and with_intervals else 0
     values = [MS * (point.value + side * reach_s) for point in points for side in (-1, 1)]
-    return axis_around([*values, 0.0] if with_zero else values, _LEAST_SPAN_MS)
+    return axis_around([*values, 0.0] if with_zero else values, _MIN_SPAN_MS)
 
 
-def plot_series(chart: Chart, series: Series, places: Sequence[float] | None = None) -> None:
+def plot_series(chart: Chart, series: ChartSeries, places: Sequence[float] | None = None) -> None:
     """At their times, unless `places` are given."""
     if not series.points:
         return

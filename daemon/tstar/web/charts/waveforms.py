@@ -15,12 +15,12 @@ WINDOW_NAMES = {"noise": "noise", "p": "P", "s": "S", "coda": "coda"}
 _COLUMNS = 450
 _CORNER_HZ = 0.7  # above the microseism, which would hide a small event
 _MARGIN_S = 1.5
-_MOST_SEGMENTS = 60
+_MAX_SEGMENTS = 60
 
 
 def waveform_chart(event: Event, segments: Sequence[Segment], windows: Mapping[str, Window]) -> Chart | None:
     """Of one sensor, its components at one scale. None if it has no samples to show."""
-    segments = [segment for segment in segments if len(segment.samples) > 1][:_MOST_SEGMENTS]
+    segments = [segment for segment in segments if len(segment.samples) > 1][:_MAX_SEGMENTS]
     if not segments:
         return None
     span, origin_time = _span(segments, windows), event.origin.time

@@ -12,16 +12,16 @@ from tstar.store.catalogue import find_events
 from tstar.web.fdsn.documents import events_quakeml, events_text, names_document, wadl
 from tstar.web.fdsn.query import CATALOG, EventQuery
 from tstar.web.parameters import explained
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 BASE_PATH = "/fdsnws/event/1"
-MOST_EVENTS = {"xml": 2000, "text": 20_000}
+MAX_EVENTS = {"xml": 2000, "text": 20_000}
 
 _VERSION = "1.2.0"
 _XML = "application/xml"
 
 
-def fdsn_router(site: Site) -> APIRouter:
+def fdsn_router(site: WebSite) -> APIRouter:
     router = APIRouter(prefix=BASE_PATH, tags=["fdsnws-event"], default_response_class=Response)
     properties = EventQuery.model_json_schema()["properties"]
     parameters = [{"name": name, "in": "query", "schema": schema} for name, schema in properties.items()]
@@ -55,8 +55,8 @@ def fdsn_router(site: Site) -> APIRouter:
     return router
 
 
-def _answer(site: Site, request: Request, asked: EventQuery) -> Response:
-    most = MOST_EVENTS[asked.format]
+def _answer(site: WebSite, request: Request, asked: EventQuery) -> Response:
+    most = MAX_EVENTS[asked.format]
     with site.reading() as db:
         rows = []
         if {asked.catalog, asked.contributor} <= {None, CATALOG}:

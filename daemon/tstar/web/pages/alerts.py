@@ -24,14 +24,14 @@ from tstar.web.pages.evidence import Evidence
 from tstar.web.pages.judgement import Check, checks, interval, is_attenuation, onset_time
 from tstar.web.pages.network import event_rate, station_places
 from tstar.web.parameters import decode_cursor, encode_cursor
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 PAGE_ALERTS = 50
 
 _LISTED_EVENTS = 40
 _LISTED_DELIVERIES = 50
-_MOST_AMPLITUDE_STATIONS = 6
-_LEAST_CONTEXT_S = 3 * 3600
+_MAX_AMPLITUDE_STATIONS = 6
+_MIN_CONTEXT_S = 3 * 3600
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Card:
     """What has been done about it."""
 
 
-def alert_card(site: Site, db: Database, alert: Alert, with_chart: bool) -> Card:
+def alert_card(site: WebSite, db: Database, alert: Alert, with_chart: bool) -> Card:
     chart = Evidence(db, alert).chart() if with_chart and is_attenuation(alert) else None
     return Card(alert, checks(alert, site.inventory()), chart, list(_handling(db, alert)))
 
@@ -67,7 +67,7 @@ def alert_list(db: Database, cursor: str | None) -> dict[str, Any]:
     return {"alerts": alerts[:PAGE_ALERTS], "cursor": last and encode_cursor((last.time, last.key, ""))}
 
 
-def alert_page(site: Site, db: Database, key: str) -> dict[str, Any] | None:
+def alert_page(site: WebSite, db: Database, key: str) -> dict[str, Any] | None:
     if (alert := load_alert(db, key)) is None:
         return None
     events, span = _events_behind(db, alert), _surroundings(db, alert)
@@ -107,9 +107,9 @@ def _surroundings(db: Database, alert: Alert) -> Window:
     start_time = onset_time(alert) if is_attenuation(alert) else alert.details.get("start_time_s", alert.time)
     end_time = max(recorded.end_time, alert.time)
     if alert.state == "cleared":
-        end_time = min(end_time, _end_time(alert) + _LEAST_CONTEXT_S)
+        end_time = min(end_time, _end_time(alert) + _MIN_CONTEXT_S)
     return Window(
-        min(max(start_time - max(end_time - start_time, _LEAST_CONTEXT_S), recorded.start_time), start_time), end_time
+        min(max(start_time - max(end_time - start_time, _MIN_CONTEXT_S), recorded.start_time), start_time), end_time
     )
 
 
@@ -121,7 +121,7 @@ def _end_time(alert: Alert) -> float:
 def _activity_charts(db: Database, alert: Alert, span: Window) -> Iterator[Chart]:
     charts = [event_rate(db, span)] if alert.kind == "swarm" else []
     voters = alert.details.get("stations", ()) if alert.kind == "tremor" else ()
-    for name in [*voters, *filter(None, [alert.station_id])][:_MOST_AMPLITUDE_STATIONS]:
+    for name in [*voters, *filter(None, [alert.station_id])][:_MAX_AMPLITUDE_STATIONS]:
         slices, slice_s = history.sampled_amplitudes(db, name, span)
         if slices:
             amplitudes = AmplitudeCharts(slices, slice_s, time_axis(span.start_time, span.end_time + slice_s))

@@ -28,7 +28,7 @@ from tstar.web.charts.waveforms import WINDOW_NAMES, waveform_chart
 from tstar.web.formats import link
 from tstar.web.pages.network import station_places
 from tstar.web.pages.ruptures import rupture_estimates
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 PAGE_STATIONS = 12
 
@@ -42,7 +42,7 @@ class StationPanel:
     spectra: Chart | None
 
 
-def event_page(site: Site, db: Database, event_id: str, page: int) -> dict[str, Any] | None:
+def event_page(site: WebSite, db: Database, event_id: str, page: int) -> dict[str, Any] | None:
     """Every station is in the table; the charts are of one `page` of them, nearest first."""
     if (measured := load_event(db, event_id)) is None:
         return None

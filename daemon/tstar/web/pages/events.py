@@ -12,7 +12,7 @@ from tstar.store.database import Database
 from tstar.web.charts.maps import map_charts
 from tstar.web.pages.network import station_places
 from tstar.web.parameters import Cursor, Time, decode_cursor, encode_cursor
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 PAGE_EVENTS = 50
 MAPPED_EVENTS = 500
@@ -50,7 +50,7 @@ class EventFilter(BaseModel):
         )
 
 
-def event_list(site: Site, db: Database, given: dict[str, str]) -> dict[str, Any]:
+def event_list(site: WebSite, db: Database, given: dict[str, str]) -> dict[str, Any]:
     """The map has this page's events and those of the following pages, up to a limit."""
     asked = EventFilter.model_validate(given)
     rows = find_events(db, asked.search, MAPPED_EVENTS)

@@ -11,15 +11,15 @@ from tstar.store import history
 from tstar.store.database import Database
 from tstar.store.history import Point
 from tstar.web.charts.chart import Chart
-from tstar.web.charts.series import MS, Series, millisecond_axis, order_axis, plot_series
+from tstar.web.charts.series import MS, ChartSeries, millisecond_axis, order_axis, plot_series
 from tstar.web.pages.judgement import interval, onset_time
 
 PHASES = {"delta_t_star_s": ("direct", "direct S"), "delta_t_star_coda_s": ("coda", "coda")}
 
 _EVENTS_BEFORE = 40
 _EVENTS_AFTER_CLEARING = 15
-_MOST_OTHERS = 12
-_MOST_SMALL_POINTS = 100
+_MAX_OTHERS = 12
+_MAX_SMALL_POINTS = 100
 
 
 class Evidence:
@@ -30,7 +30,7 @@ class Evidence:
         cleared = alert.details.get("cleared_time")
         self._cleared_time = datetime.fromisoformat(cleared).timestamp() if cleared else math.inf
         self._station_id = alert.station_id or NETWORK
-        self._own = [Series(*look, self._own_points(column)) for column, look in PHASES.items()]
+        self._own = [ChartSeries(*look, self._own_points(column)) for column, look in PHASES.items()]
         self._times = sorted({point.time for series in self._own for point in series.points})
 
     def chart(self) -> Chart | None:
@@ -53,9 +53,9 @@ class Evidence:
             return []
         names = [name for name in self._alert.details.get("stations_compared", ()) if name != self._station_id]
         window, charts = Window(self._times[0], self._times[-1] + 1e-3), []
-        for name in names[:_MOST_OTHERS]:
+        for name in names[:_MAX_OTHERS]:
             series = [
-                Series(*look, history.series(self._db, name, column, window, _MOST_SMALL_POINTS))
+                ChartSeries(*look, history.series(self._db, name, column, window, _MAX_SMALL_POINTS))
                 for column, look in PHASES.items()
             ]
             charts.append(self._frame(name, [*self._own, *series], "small"))
@@ -71,7 +71,7 @@ class Evidence:
         after = Window(self._cleared_time, math.inf)
         return points + history.earliest(self._db, self._station_id, column, after, _EVENTS_AFTER_CLEARING)
 
-    def _frame(self, title: str, scaled_to: list[Series], shape: str, x_title: str = "") -> Chart:
+    def _frame(self, title: str, scaled_to: list[ChartSeries], shape: str, x_title: str = "") -> Chart:
         chart = Chart(title, order_axis(self._times), millisecond_axis(scaled_to), shape, x_title)
         is_main, onset = shape == "wide", self._place(self._onset_time)
         chart.box((-1, onset), None, "baseline", "before" if is_main else "")

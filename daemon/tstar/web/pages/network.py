@@ -12,12 +12,12 @@ from tstar.store import history
 from tstar.store.attenuation import baseline_statuses
 from tstar.store.database import Database
 from tstar.web.charts.chart import Chart
-from tstar.web.charts.series import Series, millisecond_axis, rate_chart, sparkline
-from tstar.web.site import Site
+from tstar.web.charts.series import ChartSeries, millisecond_axis, rate_chart, sparkline
+from tstar.web.site import WebSite
 
 _SPARK_EVENTS = 30
 _RATE_STEPS_S = (60, 300, 600, 1800, 3600, 10800, 21600, 86400, 7 * 86400, 30 * 86400, 90 * 86400)
-_MOST_RATE_STEPS = 60
+_MAX_RATE_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def ruling_baselines(statuses: Iterable[BaselineStatus]) -> dict[str, BaselineSt
     return {status.station_id: status for status in ranked}
 
 
-def latencies_s(site: Site) -> dict[str, float | None]:
+def latencies_s(site: WebSite) -> dict[str, float | None]:
     """Of the stations that the daemon listens for; None until data have come."""
     if site.status is None:
         return {}
@@ -52,7 +52,7 @@ def latencies_s(site: Site) -> dict[str, float | None]:
     return {each.station_id: each.newest_sample_time and now - each.newest_sample_time for each in status.stations}
 
 
-def station_rows(site: Site, db: Database) -> list[StationRow]:
+def station_rows(site: WebSite, db: Database) -> list[StationRow]:
     """The change common to all stations first, then those with an alert. The sparklines share one scale."""
     inventory, latencies, baselines = site.inventory(), latencies_s(site), ruling_baselines(baseline_statuses(db))
     span = history.data_span(db)
@@ -63,7 +63,7 @@ def station_rows(site: Site, db: Database) -> list[StationRow]:
         key=lambda name: (name != NETWORK, name not in alerted, name),
     )
     points = {name: history.latest(db, name, "delta_t_star_s", math.inf, _SPARK_EVENTS) for name in names}
-    y = millisecond_axis([Series("", "", each) for each in points.values()], with_intervals=False)
+    y = millisecond_axis([ChartSeries("", "", each) for each in points.values()], with_intervals=False)
     return [
         StationRow(
             name,
@@ -77,7 +77,7 @@ def station_rows(site: Site, db: Database) -> list[StationRow]:
 
 
 def event_rate(db: Database, window: Window) -> Chart:
-    least_s = window.duration_s / _MOST_RATE_STEPS
+    least_s = window.duration_s / _MAX_RATE_STEPS
     step_s = next((step_s for step_s in _RATE_STEPS_S if step_s >= least_s), least_s)
     start_time = window.start_time // step_s * step_s
     steps = math.floor((window.end_time - start_time) / step_s) + 1

@@ -11,9 +11,9 @@ from tstar.store.database import Database
 from tstar.web.charts.maps import map_charts
 from tstar.web.pages.alerts import alert_card
 from tstar.web.pages.network import StationRow, event_rate, station_places, station_rows
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
-_MOST_OPEN_ALERTS = 200
+_MAX_OPEN_ALERTS = 200
 _ALERTS_WITH_EVIDENCE = 3
 _MAPPED_EVENTS = 200
 _LISTED_EVENTS = 8
@@ -22,8 +22,8 @@ _DAY_S = 86400
 _URGENCY = {"critical": 0, "warning": 1, "info": 2}
 
 
-def overview(site: Site, db: Database) -> dict[str, Any]:
-    alerts = sorted(history.find_alerts(db, _MOST_OPEN_ALERTS, state="active"), key=_urgency)
+def overview(site: WebSite, db: Database) -> dict[str, Any]:
+    alerts = sorted(history.find_alerts(db, _MAX_OPEN_ALERTS, state="active"), key=_urgency)
     local, span = (
         find_events(db, Search(kind="local", other_than_class="glitch"), _MAPPED_EVENTS),
         history.data_span(db),

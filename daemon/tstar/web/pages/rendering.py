@@ -11,7 +11,7 @@ from tstar.records.attenuation import NETWORK
 from tstar.web import formats
 from tstar.web.health import health_report
 from tstar.web.pages.judgement import headline
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 _TEMPLATES = Environment(
     loader=PackageLoader("tstar.web"), autoescape=True, trim_blocks=True, lstrip_blocks=True, auto_reload=False
@@ -22,6 +22,6 @@ _TEMPLATES.filters.update(
 _TEMPLATES.globals.update(link=formats.link, version=__version__, NETWORK=NETWORK, NOTHING=formats.NOTHING)
 
 
-def render(site: Site, template: str, page: dict[str, Any], status_code: int = 200) -> HTMLResponse:
+def render(site: WebSite, template: str, page: dict[str, Any], status_code: int = 200) -> HTMLResponse:
     around = {"health": site.status and health_report(site.status()), "now": time.time()}
     return HTMLResponse(_TEMPLATES.get_template(f"{template}.html").render(around | page), status_code)

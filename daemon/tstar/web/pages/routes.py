@@ -16,7 +16,7 @@ from tstar.web.pages.overview import overview
 from tstar.web.pages.rendering import render
 from tstar.web.pages.station import station_page
 from tstar.web.parameters import Cursor
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 
 class _AnyName(PathConvertor):
@@ -26,7 +26,7 @@ class _AnyName(PathConvertor):
 register_url_convertor("name", _AnyName())
 
 
-def page_router(site: Site) -> APIRouter:
+def page_router(site: WebSite) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     @router.get("/")

@@ -15,19 +15,19 @@ from tstar.store.database import Database
 from tstar.web.charts.amplitudes import AmplitudeCharts
 from tstar.web.charts.axes import Axis, time_axis
 from tstar.web.charts.chart import Chart
-from tstar.web.charts.series import Series, millisecond_axis, plot_series
+from tstar.web.charts.series import ChartSeries, millisecond_axis, plot_series
 from tstar.web.charts.spectra import site_chart
 from tstar.web.pages.evidence import PHASES
 from tstar.web.pages.judgement import is_attenuation, onset_time
 from tstar.web.pages.network import latencies_s, ruling_baselines, station_places
-from tstar.web.site import Site
+from tstar.web.site import WebSite
 
 PERIODS_S = {"day": 86400, "week": 7 * 86400, "month": 31 * 86400, "year": 366 * 86400, "all": math.inf}
 
 _LISTED_ALERTS = 20
 
 
-def station_page(site: Site, db: Database, station_id: str, period: str) -> dict[str, Any] | None:
+def station_page(site: WebSite, db: Database, station_id: str, period: str) -> dict[str, Any] | None:
     """A period ends with the newest data."""
     inventory, latencies = site.inventory(), latencies_s(site)
     channels = [channel for channel in inventory.channels if channel.id.station_id == station_id]
@@ -60,9 +60,9 @@ def _through_time(
 ) -> dict[str, Any]:
     slices, slice_s = history.sampled_amplitudes(db, station_id, window)
     x = time_axis(window.start_time, max(window.end_time, slices[-1][0].time + slice_s if slices else -math.inf))
-    changes = [Series(*look, history.series(db, station_id, column, window)) for column, look in PHASES.items()]
-    fitted = Series("direct", "direct S", history.series(db, station_id, "t_star_s", window))
-    distant = Series("p", "distant P", history.distant_series(db, station_id, window))
+    changes = [ChartSeries(*look, history.series(db, station_id, column, window)) for column, look in PHASES.items()]
+    fitted = ChartSeries("direct", "direct S", history.series(db, station_id, "t_star_s", window))
+    distant = ChartSeries("p", "distant P", history.distant_series(db, station_id, window))
     charts = [
         *_series_chart("Change in t* from the baseline, ms", x, changes, baselines),
         *_series_chart("Fitted t*, ms, which follows the sources too", x, [fitted], None),
@@ -81,7 +81,7 @@ def _through_time(
 
 
 def _series_chart(
-    title: str, x: Axis, series: Sequence[Series], baselines: Sequence[BaselineStatus] | None
+    title: str, x: Axis, series: Sequence[ChartSeries], baselines: Sequence[BaselineStatus] | None
 ) -> Iterator[Chart]:
     """None if the series are empty. `baselines` is None for values that have no zero."""
     if not any(each.points for each in series):

@@ -1,0 +1,1 @@
+"""Work on stored results: calibration, measuring again, scaling laws, scenarios and ruptures."""

@@ -1,0 +1,152 @@
+"""Local events that come faster than they can be measured wait in the database.
+
+The largest are measured ahead of their turn and stored as provisional. Each becomes final in the order of arrival, so
+that families, swarms and the attenuation monitor see the same series as without overload.
+"""
+
+import logging
+import math
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tstar.measure.arrivals import arrivals_at
+from tstar.network.velocity import VelocityModel
+from tstar.records.calibration import Calibration
+from tstar.records.channels import Motion
+from tstar.records.waveforms import Recording, Window
+from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.jobs import Job
+from tstar.service.pipeline.local_task import LocalResult, LocalTask
+from tstar.store.backlog import Place, Waiting, dequeue, enqueue, load_waiting, places
+from tstar.store.database import Database
+
+logger = logging.getLogger(__name__)
+
+_MAX_BYTES = 2_000_000_000
+_MAX_REMEMBERED = 500
+_TURNS_A_ROUND = 4
+_AFTER_S_S = 1.0
+_TYPICAL_RAD_S = 2 * math.pi * 5.0
+_TO_VELOCITY: dict[Motion, float] = {
+    "displacement": _TYPICAL_RAD_S,
+    "velocity": 1.0,
+    "acceleration": 1 / _TYPICAL_RAD_S,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _RememberingTask:
+    """What was measured ahead of its turn is not measured again, unless memory is short or the daemon restarted."""
+
+    task: LocalTask
+    position: int
+    remembered: dict[int, LocalResult]
+
+    @property
+    def seed_time(self) -> float:
+        return self.task.seed_time
+
+    def compute(self) -> LocalResult:
+        if earlier := self.remembered.pop(self.position, None):
+            return replace(earlier, task=replace(self.task, calibration=earlier.task.calibration))
+        result = self.task.compute()
+        if self.task.provisional and len(self.remembered) < _MAX_REMEMBERED:
+            without_samples = replace(self.task, job=replace(self.task.job, recordings=()))
+            self.remembered[self.position] = replace(result, task=without_samples)
+        return result
+
+
+class Turn(NamedTuple):
+    task: _RememberingTask
+    place: Place
+
+
+class Backlog:
+    """It takes up what an earlier daemon left."""
+
+    def __init__(self, db: Database, context: Callable[[], Context]) -> None:
+        self._db = db
+        self._context = context
+        self._waiting = {place.position: place for place in places(db)}
+        self._ahead: set[int] = set()
+        self._remembered: dict[int, LocalResult] = {}
+        self._turns = 0
+
+    def __len__(self) -> int:
+        """The events whose final turn has not come."""
+        return len(self._waiting)
+
+    @property
+    def is_full(self) -> bool:
+        return sum(place.size_bytes for place in self._waiting.values()) > _MAX_BYTES
+
+    def add(self, job: Job) -> None:
+        sensor_ids = [recording.sensor.id for recording in job.recordings]
+        waiting = Waiting(job.event, job.neighbours, sensor_ids, job.segments, job.seed_time)
+        if place := enqueue(self._db, waiting, rough_size(job, self._context().model), time.time()):
+            if not self._waiting:
+                logger.info("Events come faster than they are measured; the largest go first")
+            self._waiting[place.position] = place
+
+    def next_turn(self, calibration: Calibration | None) -> Turn | None:
+        """The tasks must be computed, and their results stored, in this order."""
+        while self._waiting:
+            place = self._choose()
+            if is_final := place.position == next(iter(self._waiting)):
+                del self._waiting[place.position]
+                self._ahead.discard(place.position)
+            else:
+                self._ahead.add(place.position)
+            try:
+                task = LocalTask(self._job(place), self._context(), calibration, provisional=not is_final)
+            except (LookupError, TypeError, ValueError):
+                logger.exception("Lost one event that the backlog holds in an unknown form")
+                self._waiting.pop(place.position, None)
+                dequeue(self._db, place.position)
+            else:
+                return Turn(_RememberingTask(task, place.position, self._remembered), place)
+        return None
+
+    def close_turn(self, turn: Turn) -> None:
+        """Call it in the transaction that stores the result, or in its stead."""
+        if not turn.task.task.provisional:
+            dequeue(self._db, turn.place.position)
+
+    def _choose(self) -> Place:
+        """One turn in each round is the oldest's, or a long swarm would starve the monitor."""
+        oldest = next(iter(self._waiting.values()))
+        if oldest.position in self._ahead:
+            return oldest
+        self._turns += 1
+        ahead_turns = _TURNS_A_ROUND - 1 if len(self._remembered) < _MAX_REMEMBERED else 1
+        if (self._turns - 1) % _TURNS_A_ROUND >= ahead_turns:
+            return oldest
+        others = (place for place in self._waiting.values() if place.position not in self._ahead)
+        return max(others, key=lambda place: place.rough_size)
+
+    def _job(self, place: Place) -> Job:
+        waiting, recordings = load_waiting(self._db, place.position), []
+        sensors = {sensor.id: sensor for sensor in self._context().inventory.sensors_at(waiting.event.origin.time)}
+        for sensor in (sensors[name] for name in waiting.sensor_ids if name in sensors):
+            own = {c.id: [part for part in waiting.segments if part.channel == c.id] for c in sensor.channels}
+            recordings.append(Recording(sensor, {channel: parts for channel, parts in own.items() if parts}))
+        return Job(waiting.event, tuple(recordings), tuple(waiting.neighbours), waiting.seed_time)
+
+
+def rough_size(job: Job, model: VelocityModel) -> float:
+    """log10 of the median, over channels, of the velocity swing from P to S times distance. It only ranks events."""
+    swings = []
+    sensors = [recording.sensor for recording in job.recordings]
+    for recording, arrivals in zip(job.recordings, arrivals_at(job.event, sensors, model), strict=True):
+        direct = Window(arrivals.p_time, arrivals.s_time + _AFTER_S_S)
+        for channel in recording.sensor.channels:
+            parts = (part.within(direct).astype(float) for part in recording.segments.get(channel.id, ()))
+            counts = max((float(np.ptp(part)) for part in parts if len(part)), default=0.0)
+            if counts and (response := channel.response):
+                swings.append(counts / response.sensitivity * _TO_VELOCITY[response.motion] * arrivals.distance_km)
+    return math.log10(statistics.median(swings)) if swings else -math.inf

@@ -1,0 +1,104 @@
+"""The stage for local events. Each decision falls at a moment of data time, and sees the data up to it alone."""
+
+import math
+from bisect import insort
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from tstar.detect.detector import MEMORY_S, Detector
+from tstar.detect.finder import Detection
+from tstar.ingest.buffers import WaveformBuffers
+from tstar.network.inventory import Inventory
+from tstar.records.calibration import Calibration
+from tstar.records.channels import Sensor
+from tstar.records.events import Event
+from tstar.records.waveforms import Window
+from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job, needed_spans
+from tstar.service.pipeline.local_task import LocalTask
+
+_LONGEST_DECISION_S = 600.0
+
+
+class _Waiting(NamedTuple):
+    due_time: float
+    detection: Detection
+    spans: list[tuple[Sensor, Window]]
+
+
+class LocalStage:
+    """Events found from triggers before `resume_time` are already stored, and only restore the state."""
+
+    name = "local"
+    memory_s: float = MEMORY_S
+
+    def __init__(
+        self,
+        context: Context,
+        buffers: WaveformBuffers,
+        resume_time: float,
+        calibration: Callable[[], Calibration | None],
+        is_distant: Callable[[Event, float], bool],
+    ) -> None:
+        self._context = context
+        self._buffers = buffers
+        self._resume_time = resume_time
+        self._calibration = calibration
+        self._is_distant = is_distant
+        self._detector = Detector(context.inventory, context.model, context.settings.detection)
+        self._waiting: list[_Waiting] = []
+        self._recent: list[Event] = []
+
+    @property
+    def pending_events(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def settled_time(self) -> float:
+        """Every event whose first trigger came before this has been handed on."""
+        seed_times = [waiting.detection.seed_time for waiting in self._waiting]
+        return max(min([self._detector.settled_time, *seed_times]), self._resume_time)
+
+    def use_inventory(self, inventory: Inventory) -> None:
+        self._detector.inventory = inventory
+
+    def advance(self, time: float) -> Iterator[LocalTask]:
+        """Work up to `time`, until which the buffers must be complete."""
+        while True:
+            due_time = self._waiting[0].due_time if self._waiting else math.inf
+            if detection := self._detector.next_detection(self._buffers, min(time, due_time)):
+                self._schedule(detection)
+            elif due_time <= time:
+                waiting = self._waiting.pop(0)
+                if not self._is_distant(waiting.detection.event, due_time):
+                    yield LocalTask(self._job(waiting), self._context, self._calibration())
+            else:
+                return
+
+    def finish(self, end_time: float) -> Iterator[LocalTask]:
+        """Hand on all that is left, given that the data end at `end_time`."""
+        return self.advance(end_time + _LONGEST_DECISION_S)
+
+    def _schedule(self, detection: Detection) -> None:
+        event = detection.event
+        self._recent = [past for past in self._recent if past.origin.time > event.origin.time - 2 * NEIGHBOURHOOD_S]
+        self._recent.append(event)
+        if detection.seed_time < self._resume_time:
+            return
+        moment = Window(event.origin.time - NEIGHBOURHOOD_S, detection.decision_time)
+        sensors = self._detector.inventory.sensors_at(event.origin.time)
+        sending = [sensor for sensor in sensors if self._buffers.has_data(sensor, moment)]
+        spans = needed_spans(event, sending, self._context.model, self._context.settings.measurement)
+        due_time = max([detection.decision_time, *(span.end_time for _, span in spans)])
+        insort(self._waiting, _Waiting(due_time, detection, spans), key=lambda waiting: waiting.due_time)
+
+    def _job(self, waiting: _Waiting) -> Job:
+        event = waiting.detection.event
+        begun = [detection.event for detection in self._detector.look_ahead(self._buffers, waiting.due_time)]
+        neighbours = [
+            other
+            for other in self._recent + begun
+            if other is not event and abs(other.origin.time - event.origin.time) < NEIGHBOURHOOD_S
+        ]
+        recordings = tuple(self._buffers.recording(sensor, span) for sensor, span in waiting.spans)
+        return Job(event, recordings, tuple(neighbours), waiting.detection.seed_time)

@@ -1,0 +1,87 @@
+"""All stages over one set of buffers. Live and replay differ only in how they fill them."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from tstar.ingest.buffers import WaveformBuffers
+from tstar.network.inventory import Inventory
+from tstar.records.activity import AMPLITUDE_WINDOW_S
+from tstar.records.events import Event
+from tstar.service.pipeline.amplitude_stage import AmplitudeStage
+from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.distant_stage import DistantStage
+from tstar.service.pipeline.local_stage import LocalStage
+from tstar.service.pipeline.stages import Stage, Task, TaskSink
+
+
+class Pipeline:
+    """`resume_times` are by stage; a stage without one has stored nothing yet."""
+
+    def __init__(
+        self,
+        context: Context,
+        buffers: WaveformBuffers,
+        task_queue: TaskSink,
+        resume_times: Mapping[str, float],
+        catalog: Iterable[Event] = (),
+    ) -> None:
+        def resume_time(name: str) -> float:
+            return resume_times.get(name, -math.inf)
+
+        self._context = context
+        self._buffers = buffers
+        self._task_queue = task_queue
+        self.distant = DistantStage(context, buffers, resume_time(DistantStage.name), catalog)
+        self._local = self._local_stage(resume_time(LocalStage.name))
+        amplitudes = AmplitudeStage(context, buffers, resume_time(AmplitudeStage.name), self.distant.is_passing)
+        # The distant stage leads, since the others ask it what is passing.
+        self.stages: tuple[Stage, ...] = (self.distant, self._local, amplitudes)
+        self.time = -math.inf
+
+    @property
+    def pending_events(self) -> int:
+        return self._local.pending_events
+
+    def use_inventory(self, inventory: Inventory) -> None:
+        self._context = replace(self._context, inventory=inventory)
+        for stage in self.stages:
+            stage.use_inventory(inventory)
+
+    def add_catalog(self, events: Iterable[Event]) -> None:
+        """Safe from any thread."""
+        self.distant.add_catalog(events)
+
+    def advance(self, time: float) -> None:
+        """Work up to `time`, until which the buffers must be complete."""
+        for step_time in self._steps_to(time):
+            for stage in self.stages:
+                self._submit(stage, stage.advance(step_time))
+        self.time = time
+        self._buffers.forget_before(time - self._context.settings.ingest.buffer_s)
+
+    def finish(self, end_time: float) -> None:
+        """Do all that is left, given that the data end at `end_time`."""
+        for stage in reversed(self.stages):  # the distant stage forgets as it finishes
+            self._submit(stage, stage.finish(end_time))
+
+    def conclude_for_now(self, end_time: float) -> None:
+        """Store the local events that the data so far show, as provisional. The stages go on as if nothing happened."""
+        draft = self._local_stage(self._local.settled_time)
+        self._submit(draft, (replace(task, provisional=True) for task in draft.finish(end_time)))
+
+    def _steps_to(self, time: float) -> Iterator[float]:
+        """Pausing where an amplitude window ends keeps the results in one order, however the data come."""
+        if math.isfinite(self.time):
+            window_end_time = (self.time // AMPLITUDE_WINDOW_S + 1) * AMPLITUDE_WINDOW_S
+            if window_end_time < time:
+                yield window_end_time
+        yield time
+
+    def _local_stage(self, resume_time: float) -> LocalStage:
+        calibration = self._task_queue.calibration.get
+        return LocalStage(self._context, self._buffers, resume_time, calibration, self.distant.disturbs)
+
+    def _submit(self, stage: Stage, tasks: Iterable[Task]) -> None:
+        for task in tasks:
+            self._task_queue.submit(task, stage.name)

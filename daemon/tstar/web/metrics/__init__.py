@@ -1,0 +1,1 @@
+"""Prometheus metrics. Labels are stations, servers and fixed words, so their number is bounded."""

@@ -1,0 +1,61 @@
+"""Metrics of alerts and their delivery. They are read from the database, so they are right after a restart too."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from tstar.errors import TstarError
+from tstar.settings.alerts import ALERT_KINDS
+from tstar.store.alerts import active_alerts
+from tstar.store.database import Database
+from tstar.store.outbox import OutboxSummary, outbox_summaries
+from tstar.store.silences import silences_at
+
+logger = logging.getLogger(__name__)
+
+
+class AlertCollector(Collector):
+    def __init__(self, database: Path, receivers: Sequence[str], count_errors: Callable[[], int]) -> None:
+        self._database = database
+        self._receivers = receivers
+        self._count_errors = count_errors
+
+    def collect(self) -> list[Metric]:
+        errors = CounterMetricFamily("tstar_errors", "Errors logged since the start.", self._count_errors())
+        try:
+            with Database.open(self._database, write=False) as db, db.snapshot():
+                return [errors, *_alert_metrics(db), *self._delivery_metrics(db)]
+        except TstarError as error:
+            logger.warning("No alert metrics: %s", error)
+            return [errors]
+
+    def _delivery_metrics(self, db: Database) -> tuple[Metric, ...]:
+        sent = CounterMetricFamily("tstar_notices_sent", "Messages that the receiver took.", labels=["receiver"])
+        failed = CounterMetricFamily("tstar_delivery_failures", "Attempts that failed.", labels=["receiver"])
+        waiting = GaugeMetricFamily(
+            "tstar_outbox_notices", "Notices to be sent, or held by the rate limit.", labels=["receiver", "state"]
+        )
+        age = GaugeMetricFamily("tstar_outbox_age_seconds", "Of the oldest pending notice, or 0.", labels=["receiver"])
+        known, now = outbox_summaries(db), time.time()
+        for name in self._receivers:
+            summary = known.get(name, OutboxSummary({}, 0, None, None))
+            sent.add_metric([name], summary.counts.get("sent", 0))
+            failed.add_metric([name], summary.failures)
+            age.add_metric([name], now - (summary.oldest_pending_time or now))
+            for state in ("pending", "held"):
+                waiting.add_metric([name, state], summary.counts.get(state, 0))
+        return sent, failed, waiting, age
+
+
+def _alert_metrics(db: Database) -> Iterator[Metric]:
+    active = GaugeMetricFamily("tstar_active_alerts", "Alerts that stand.", labels=["kind"])
+    counts = Counter(alert.kind for alert in active_alerts(db))
+    for kind in ALERT_KINDS:
+        active.add_metric([kind], counts[kind])
+    yield active
+    yield GaugeMetricFamily("tstar_active_silences", "Silences in force.", len(silences_at(db, time.time())))
