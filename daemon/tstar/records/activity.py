@@ -1,7 +1,7 @@
 """Continuous amplitudes, classes of signals, and what they tell about attenuation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -29,7 +29,10 @@ class SignalClass(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Amplitudes:
-    """One station over one window. A value is NaN where the instrument does not cover its band."""
+    """One station over one window. A value is NaN where the instrument does not cover its band.
+
+    A station without a response has its RSAM and SSAM in counts, and NaN in m/s. Any other has NaN in counts.
+    """
 
     station_id: str
     time: float
@@ -42,6 +45,8 @@ class Amplitudes:
     dsar: float
     dsar_spacing_hz: float
     """Between the mean frequencies of DSAR's bands: ln DSAR rises by pi times this for each second of t*."""
+    rsam_counts: float = np.nan
+    ssam_counts: Floats = field(default_factory=lambda: np.full(len(SSAM_EDGES_HZ) - 1, np.nan))
 
 
 @dataclass(frozen=True)

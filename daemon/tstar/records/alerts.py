@@ -35,3 +35,5 @@ class AlertChange:
     alert: Alert
     time: float
     """The data's time of this change."""
+    escalates: bool = False
+    """It has become worse, or has come back, so whoever acknowledged it must hear of it again."""

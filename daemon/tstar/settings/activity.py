@@ -24,6 +24,8 @@ class ActivitySettings(Section):
     """The fewest events in that time that make a swarm."""
     swarm_rate_ratio: float = Field(4, ge=1.5, le=1000)
     """How many times the background rate a swarm must reach."""
+    swarm_critical_ratio: float = Field(10, ge=1.5, le=10_000)
+    """A swarm is critical with this many times the events that it takes to make one. So is one that keeps growing."""
     tremor_low_hz: float = Field(1, ge=0.5, le=20)
     """The bottom of the band that is watched for tremor."""
     tremor_high_hz: float = Field(5, ge=1, le=40)
@@ -34,6 +36,12 @@ class ActivitySettings(Section):
     """How long tremor must last to be reported, and how long it must be gone to be cleared."""
     tremor_station_share: float = Field(0.35, gt=0, le=1)
     """The share of the working stations that must vote for tremor. It always takes at least two."""
+    tremor_critical_ratio: float = Field(20, ge=1.5, le=100_000)
+    """Tremor is critical when most stations reach this many times their background. So is tremor that keeps growing."""
+    episode_gap_s: float = Field(43200, ge=0, le=604800)
+    """Tremor or a swarm that comes back within this time belongs to the same episode, and to the same alert."""
+    eruption_ratio: float = Field(10, ge=3, le=100_000)
+    """How many times louder most stations must suddenly become, and stay, to raise `eruption_signal`."""
 
     @model_validator(mode="after")
     def _band_is_open(self) -> Self:

@@ -19,6 +19,7 @@ from tstar.settings.rupture import RuptureSettings
 from tstar.settings.section import Section
 from tstar.settings.seedlink import SeedLinkServer
 from tstar.settings.service import ServiceSettings
+from tstar.settings.volcano import VolcanoSettings
 
 HTTP_PORT = 8740
 
@@ -37,6 +38,7 @@ class Settings(Section):
     """`HOST:PORT` for HTTP, such as `/metrics` and `/healthz`."""
     seedlink: tuple[SeedLinkServer, ...] = ()
     """One table for each server."""
+    volcano: VolcanoSettings = Field(default_factory=VolcanoSettings.model_construct)
     ingest: IngestSettings = Field(default_factory=IngestSettings.model_construct)
     detection: DetectionSettings = Field(default_factory=DetectionSettings.model_construct)
     measurement: MeasurementSettings = Field(default_factory=MeasurementSettings.model_construct)

@@ -29,13 +29,14 @@ class OutboxSummary(NamedTuple):
 
 
 def queue_notices(db: Database, changes: Iterable[AlertChange], time: float) -> None:
-    """Nothing is raised or cleared twice, and nobody hears of the end of an alert that was never announced."""
+    """Nothing is raised twice, and an end is told once, of an alert that was announced. An update may reopen one."""
     with db.atomic():
         for change in changes:
-            told = [
-                row["action"] for row in db.rows("SELECT action FROM notices WHERE alert_key = ?", [change.alert.key])
-            ]
-            is_news = {"raised": not told, "updated": True, "cleared": bool(told) and "cleared" not in told}
+            query = "SELECT action FROM notices WHERE alert_key = ? ORDER BY number"
+            told = [row["action"] for row in db.rows(query, [change.alert.key])]
+            if change.escalates:
+                db.sql.execute("DELETE FROM acknowledgements WHERE alert_key = ?", [change.alert.key])
+            is_news = {"raised": not told, "updated": True, "cleared": bool(told) and told[-1] != "cleared"}
             if is_news[change.action]:
                 _insert(db, Notice(change.alert, change.action, time, len(told) + 1), routed=False)
 
