@@ -11,12 +11,12 @@ from scipy import signal
 
 from tests.distant.scenes import START, VOLCANO, chunked, volcano_context, with_plane_wave
 from tests.service.pipeline.distant.driving import Run, chunks_of, context_of, local_verdicts, measured
-from tstar.distant.matching import apart_deg
 from tstar.distant.traces import band, filtered
 from tstar.distant.windows import p_times
 from tstar.ingest.files import WaveformArchive
 from tstar.network.catalog import read_catalog
 from tstar.network.geometry import KM_PER_DEGREE
+from tstar.network.identity import apart_deg
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
 from tstar.simulate.quakes import Quake

@@ -29,6 +29,7 @@ from tstar.records.waveforms import Window
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.links import Links
 from tstar.service.live.task_queue import TaskQueue
+from tstar.service.pipeline.writer import Writer
 from tstar.simulate.playback.packing import pack_segment
 from tstar.store.database import Database
 
@@ -97,7 +98,7 @@ def to_trigger(stations, duration_s, folder):
 def whole_pipeline(stations, duration_s, folder):
     with server(stations, duration_s) as address, Database.open(folder / "streaming.db", write=True) as db:
         context = wide_context(stations, seedlink=address, database=db.path)
-        with TaskQueue(db, lambda stored: None) as recorder, closing(LiveFeed(context, recorder, {})) as feed:
+        with TaskQueue(Writer(db)) as recorder, closing(LiveFeed(context, recorder, {})) as feed:
 
             def consume(records):
                 feed.add(records)

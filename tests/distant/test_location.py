@@ -5,9 +5,9 @@ import pytest
 
 from tstar.distant.layout import Layout
 from tstar.distant.location import locate
-from tstar.distant.matching import apart_deg
 from tstar.distant.windows import distances_deg
 from tstar.network.distant import distant_arrival
+from tstar.network.identity import apart_deg
 from tstar.records.channels import Channel, ChannelId, Sensor
 from tstar.records.events import Origin, Pick
 

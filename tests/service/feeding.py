@@ -7,6 +7,7 @@ import numpy as np
 from tstar.records.waveforms import Window
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.task_queue import TaskQueue, stored_resume_times
+from tstar.service.pipeline.writer import Writer
 from tstar.store.database import Database
 
 
@@ -23,7 +24,7 @@ def packets(segments, seed, longest_s, max_delay_s=0.0):
 def feed(stream, database, records, conclude=False):
     """Like one life of the daemon, which is sent all that is newer than its resume point."""
     context, stored = stream.context_with(database), []
-    with Database.open(database, write=True) as db, TaskQueue(db, stored.append) as task_queue:
+    with Database.open(database, write=True) as db, TaskQueue(Writer(db, stored.append)) as task_queue:
         live = LiveFeed(context, task_queue, stored_resume_times(db))
         wanted = [record for record in records if record.end_time > (live.reread_time or -math.inf)]
         for first in range(0, len(wanted), 15):

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from tstar.measure.spectra import MIN_USABLE_BINS
+from tstar.numerics.source import log_brune
 from tstar.records.activity import ChangeEvidence
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Z_90, Estimate
@@ -134,7 +135,7 @@ def _profile(earlier: StationMeasurement, later: StationMeasurement) -> _RatioPr
     design = np.column_stack([weights, -np.pi * frequencies_hz * weights])
     inverse = np.linalg.pinv(design)
     # The first row is the ratio, the others each trial source's fall-off.
-    rows = np.vstack([log_ratio, np.log1p((frequencies_hz / np.exp(_LOG_FC)[:, None]) ** 2)]) * weights
+    rows = np.vstack([log_ratio, -log_brune(frequencies_hz, np.exp(_LOG_FC)[:, None])]) * weights
     slopes, residuals = rows @ inverse[1], rows - rows @ inverse.T @ design.T
     with_later, of_earlier = residuals[0] + residuals[1:], residuals[1:]
     chi_squared = (of_earlier**2).sum(axis=1)[:, None] + (with_later**2).sum(axis=1) - 2 * of_earlier @ with_later.T

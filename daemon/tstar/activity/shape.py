@@ -10,6 +10,7 @@ from tstar.measure.grid import FREQUENCIES_HZ, bins_within
 from tstar.measure.instrument import Band
 from tstar.measure.spectra import Power
 from tstar.numerics.averages import neighbour_means
+from tstar.numerics.source import log_brune
 from tstar.records.arrays import Floats, Mask
 
 _BAND = Band(0.7, 20.0)
@@ -72,7 +73,7 @@ def deficit(spectrum: NetSpectrum, path: PathLoss) -> float:
     """
     frequencies_hz, amplitude, clear = spectrum
     corner_hz = _lowest_corner_hz(amplitude[clear].max() / path.plateau_per_moment, path.source_vs_m_s)
-    fall_off = np.log1p((frequencies_hz / corner_hz) ** 2)
+    fall_off = -log_brune(frequencies_hz, corner_hz)
     log_amplitude, log_frequencies = np.log(amplitude), np.log(frequencies_hz)
     flattened = log_amplitude + fall_off
     # Surface waves and soft ground lift the low end of a shallow earthquake, until displacement falls as 1/f.

@@ -8,7 +8,7 @@ from tstar.records.estimates import Estimate, Standing
 from tstar.records.times import iso_time
 
 if TYPE_CHECKING:
-    from tstar.service.live.task_queue import Stored
+    from tstar.service.pipeline.writer import Stored
 
 _HEADER = "time (UTC)              latitude  longitude  depth_km  picks     Mw     ML      K   fc_hz  t*_ms"
 _SIGNS = {Standing.LOWER_BOUND: ">", Standing.UPPER_BOUND: "<"}

@@ -16,7 +16,7 @@ from tstar.errors import InputError
 if TYPE_CHECKING:
     from tstar.service.live.daemon import Daemon
     from tstar.service.live.demo import Demo
-    from tstar.service.live.task_queue import Stored
+    from tstar.service.pipeline.writer import Stored
 
 
 def demo(

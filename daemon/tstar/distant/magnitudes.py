@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tstar.network.geometry import KM_PER_DEGREE
+from tstar.numerics.source import moment_magnitude
 from tstar.records.arrays import Floats
 from tstar.records.distant import Wave
 
@@ -43,7 +44,7 @@ def p_moment_magnitude(integral_m_s: float, distance_deg: float, depth_km: float
     """Mwp, from the peak of the integrated vertical displacement."""
     distance_m = 1000 * math.hypot(KM_PER_DEGREE * distance_deg, depth_km)
     m0_nm = integral_m_s * 4 * math.pi * _DENSITY_KG_M3 * _VP_M_S**3 * distance_m / _MEAN_P_RADIATION
-    return (math.log10(m0_nm) - 9.1) / 1.5
+    return float(moment_magnitude(m0_nm))
 
 
 class Scale(NamedTuple):

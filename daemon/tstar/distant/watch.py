@@ -12,12 +12,13 @@ from tstar.distant.bearing import event_from
 from tstar.distant.clusters import array_crossing_s, judge_clusters
 from tstar.distant.layout import Layout
 from tstar.distant.location import crossing_time_s, locate
-from tstar.distant.matching import apart_deg, authority, comes_from, is_same_event, picks_near, share_onsets
+from tstar.distant.matching import authority, comes_from, picks_near
 from tstar.distant.recognition import Arrival
 from tstar.distant.tracking import MIN_CODA_S, Loudness, TrackedEvent
 from tstar.distant.windows import distant_kind, later_phase_times, p_times
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.long_buffer import BLOCK_S, LAG_S, LongBuffer
+from tstar.network.identity import apart_deg, is_same_event, share_onsets
 from tstar.network.velocity import VelocityModel
 from tstar.records.events import Event, Pick
 from tstar.records.waveforms import Window

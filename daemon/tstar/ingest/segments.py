@@ -1,10 +1,11 @@
 """Joining segments and spans of time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from tstar.records.waveforms import Segment, Window
+from tstar.records.channels import Sensor
+from tstar.records.waveforms import Recording, Segment, Window
 
 _RATE_TOLERANCE = 1e-6
 
@@ -50,3 +51,9 @@ def join_run(run: list[Segment]) -> Segment:
     if len(run) == 1:
         return first
     return Segment(first.channel, first.start_time, first.sample_rate_hz, np.concatenate([s.samples for s in run]))
+
+
+def recording_of(sensor: Sensor, segments: Sequence[Segment]) -> Recording:
+    """The sensor's own share of some segments, which are in time order."""
+    own = {c.id: [segment for segment in segments if segment.channel == c.id] for c in sensor.channels}
+    return Recording(sensor, {channel: parts for channel, parts in own.items() if parts})

@@ -10,6 +10,7 @@ from tstar.measure import reasons
 from tstar.measure.brune import LOG_FC, BruneFit, source_radius_m
 from tstar.measure.posterior import summarise
 from tstar.network.velocity import Layer
+from tstar.numerics.source import LOG_M0_AT_MW_0, LOG_M0_PER_MW
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Z_90, Estimate, Standing
 
@@ -32,7 +33,7 @@ class Quantity(NamedTuple):
     log_m0_sigma: float
 
 
-MW = PowerLaw(-9.1 / 1.5, 1 / 1.5, 0, is_magnitude=True)
+MW = PowerLaw(-LOG_M0_AT_MW_0 / LOG_M0_PER_MW, 1 / LOG_M0_PER_MW, 0, is_magnitude=True)
 
 
 def source_laws(rock: Layer) -> dict[str, PowerLaw]:

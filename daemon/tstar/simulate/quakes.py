@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tstar.numerics.source import moment_nm
 from tstar.records.arrays import Floats
 from tstar.records.events import Origin
 
@@ -31,7 +32,7 @@ class Quake:
 
     @property
     def m0_nm(self) -> float:
-        return 10 ** (1.5 * self.mw + 9.1)
+        return moment_nm(self.mw)
 
     @property
     def origin(self) -> Origin:

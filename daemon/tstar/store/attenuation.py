@@ -11,6 +11,7 @@ from tstar.records.waveforms import Window
 from tstar.store.attenuation_state import load_state
 from tstar.store.columns import time_limits
 from tstar.store.database import Database, Row
+from tstar.store.events import predecessor_id
 
 DELTAS = ("delta_t_star_s", "delta_t_star_coda_s")
 DELTA_SUFFIXES = ("", "_low", "_high", "_reason")
@@ -36,13 +37,12 @@ def counted_id(db: Database, event: Event, replaced_ids: Collection[str] = ()) -
     for event_id in (event.id, *sorted(replaced_ids)):
         if list(db.rows("SELECT 1 FROM attenuation_events WHERE event_id = ?", [event_id])):
             return event_id
-    query = (
-        "SELECT event_id FROM attenuation_events WHERE time_s BETWEEN ? AND ?"
-        " AND NOT EXISTS (SELECT 1 FROM events WHERE id = event_id) ORDER BY time_s LIMIT 1"
+    query, time = (
+        "SELECT event_id, time_s FROM attenuation_events WHERE time_s BETWEEN ? AND ?",
+        float(event.origin.time),
     )
-    time = float(event.origin.time)
-    deleted = list(db.rows(query, [time - _SAME_ORIGIN_S, time + _SAME_ORIGIN_S]))
-    return deleted[0]["event_id"] if deleted else None
+    near = db.rows(query, [time - _SAME_ORIGIN_S, time + _SAME_ORIGIN_S])
+    return predecessor_id(db, event, {row["event_id"]: row["time_s"] for row in near})
 
 
 def count_event(db: Database, event: Event) -> None:

@@ -40,6 +40,8 @@ class Database:
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
         self.path = path
         self.sql: sqlite_utils.Database = _Sql(connection, execute_plugins=False)
+        self.queues_notices = True
+        """False in an archive run that was not asked to notify, so that no daemon sends its alerts later."""
         self._lock: sqlite3.Connection | None = None
 
     @classmethod

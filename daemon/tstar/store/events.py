@@ -1,7 +1,7 @@
 """Measured events: the events, picks and settings tables."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 
 from tstar.records.events import Event, Origin, OriginErrors, Pick
@@ -55,6 +55,15 @@ def provisional_ids(db: Database) -> list[str]:
 
 def existing_ids(db: Database, ids: Iterable[str]) -> list[str]:
     return [event_id for event_id in ids if any(db.rows("SELECT 1 FROM events WHERE id = ?", [event_id]))]
+
+
+def predecessor_id(db: Database, event: Event, times: Mapping[str, float]) -> str | None:
+    """Which of some ids, noted elsewhere with origin times near the event's, stood for the same earthquake.
+
+    That is its own id, or else the nearest one whose event has left the database, as replaced events do.
+    """
+    gone = sorted(times.keys() - existing_ids(db, times))
+    return event.id if event.id in times else min(gone, key=lambda x: abs(times[x] - event.origin.time), default=None)
 
 
 def count_events(db: Database) -> int:

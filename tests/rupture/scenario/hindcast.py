@@ -10,8 +10,9 @@ from typer.testing import CliRunner
 
 from tstar.cli.main import app
 from tstar.network.metadata import read_inventory
+from tstar.numerics.source import moment_magnitude
 from tstar.rupture.scaling.laws import fit_laws
-from tstar.rupture.scenario.prediction import PERIODS_S, magnitude, predict
+from tstar.rupture.scenario.prediction import PERIODS_S, predict
 from tstar.rupture.scenario.scaled import Scaler
 from tstar.service.analyses.scaling import stored_accelerations, stored_laws
 from tstar.store.database import Database
@@ -74,7 +75,7 @@ def hindcast(folder, largest, skipped=0):
             own = [record for record in known if record.station_id == target.station_id and record.shaking]
             if own:
                 scenario, peak = (
-                    predict(own, scaler, magnitude(target.m0_nm), target.distance_km),
+                    predict(own, scaler, moment_magnitude(target.m0_nm), target.distance_km),
                     target.shaking.peak_m_s2,
                 )
                 responses = [
@@ -86,7 +87,7 @@ def hindcast(folder, largest, skipped=0):
                         np.median([record.shaking.peak_m_s2 for record in own]) / peak,
                         [each.value for each in scenario.response_m_s2] / np.exp(np.log(responses).mean(axis=0)),
                         scenario.pga_m_s2.low <= peak <= scenario.pga_m_s2.high,
-                        scenario.mw - np.median([magnitude(record.m0_nm) for record in own]),
+                        scenario.mw - np.median([moment_magnitude(record.m0_nm) for record in own]),
                     )
                 )
     return Hindcast(*map(np.array, zip(*rows, strict=True)))

@@ -15,6 +15,7 @@ from tstar.records.waveforms import Window
 from tstar.service.archive.offline import Plan
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.task_queue import TaskQueue, stored_resume_times
+from tstar.service.pipeline.writer import Writer
 from tstar.store.database import Database
 
 
@@ -84,7 +85,7 @@ def test_a_second_replay_replaces_and_the_daemon_goes_on_from_the_present(archiv
 
     last = [segment for segment in archive.segments if segment.start_time > archive.new_year + 20000]
     next_day = [replace(segment, start_time=segment.start_time + 86400) for segment in last]
-    with Database.open(database, write=True) as db, TaskQueue(db, stored.append) as task_queue:
+    with Database.open(database, write=True) as db, TaskQueue(Writer(db, stored.append)) as task_queue:
         live = LiveFeed(archive.context_with(database), task_queue, stored_resume_times(db))
         assert live.reread_time is None
         for record in packets(next_day, 0, longest_s=20):

@@ -21,6 +21,7 @@ from tstar.service.live.checkup import check_up
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.intake import Intake
 from tstar.service.live.task_queue import TaskQueue, stored_resume_times
+from tstar.service.pipeline.writer import Writer
 from tstar.simulate.playback import PlaybackServer
 from tstar.store.database import Database
 
@@ -65,7 +66,7 @@ def life(stream, database, streams=(), ingest=None, **settings):
     """It ends as a kill does, with nothing more stored. The server is only named."""
     servers = [{"address": "127.0.0.1:1", "streams": streams}]
     context = stream.context_with(database, seedlink=servers, backfill=settings, ingest=ingest or {})
-    with Database.open(database, write=True) as db, TaskQueue(db, lambda stored: None) as task_queue:
+    with Database.open(database, write=True) as db, TaskQueue(Writer(db)) as task_queue:
         live = LiveFeed(context, task_queue, stored_resume_times(db))
         yield live, task_queue
         live.close()
@@ -173,7 +174,7 @@ def test_without_a_service_the_gap_is_named_once(stream, tmp_path, caplog):
 
 def test_a_server_that_is_slow_to_begin_after_a_restart_is_still_awaited(stream, tmp_path):
     context = stream.context_with(tmp_path / "a.db", seedlink="127.0.0.1:1")
-    with Database.open(tmp_path / "a.db", write=True) as db, TaskQueue(db, print) as task_queue:
+    with Database.open(tmp_path / "a.db", write=True) as db, TaskQueue(Writer(db)) as task_queue:
         task_queue.settle(dict.fromkeys(("local", "distant", "amplitudes"), stream.window.start_time))
         task_queue.save_resume_point()
         with closing(Intake(db, context, task_queue)) as intake:

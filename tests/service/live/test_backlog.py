@@ -12,6 +12,7 @@ from tstar.service.live import task_queue as task_queue_module
 from tstar.service.live.backlog import Backlog
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.task_queue import TaskQueue
+from tstar.service.pipeline.writer import Writer
 from tstar.store.database import Database
 from tstar.store.events import provisional_ids
 from tstar.web.metrics.daemon import BacklogCollector
@@ -36,7 +37,7 @@ def recording(stream, database, stored):
     context = stream.context_with(database)
     with (
         Database.open(database, write=True) as db,
-        TaskQueue(db, stored.append, backlog=Backlog(db, lambda: context)) as task_queue,
+        TaskQueue(Writer(db, stored.append), backlog=Backlog(db, lambda: context)) as task_queue,
     ):
         yield task_queue
 

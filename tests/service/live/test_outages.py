@@ -11,6 +11,7 @@ from tstar.records.waveforms import Recording, Window
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.task_queue import TaskQueue, stored_resume_times
 from tstar.service.pipeline.jobs import Job
+from tstar.service.pipeline.writer import Writer
 from tstar.simulate.playback import OrderedSource, PlaybackServer
 from tstar.store.database import Database
 from tstar.store.events import events_between
@@ -41,7 +42,7 @@ def minutes(window):
 def interrupted(stream, tmp_path):
     """The database of a daemon that stopped before the first event."""
     feed(stream, tmp_path / "a.db", until(packets(stream.segments, 6, longest_s=4), stream.window.start_time + 20))
-    with Database.open(tmp_path / "a.db", write=True) as db, TaskQueue(db, print) as task_queue:
+    with Database.open(tmp_path / "a.db", write=True) as db, TaskQueue(Writer(db)) as task_queue:
         task_queue.settle(dict.fromkeys(("local", "distant", "amplitudes"), stream.window.start_time))
         task_queue.save_resume_point()
     return tmp_path / "a.db"
@@ -70,7 +71,7 @@ def test_a_station_that_died_in_the_outage_costs_one_bounded_wait(stream, interr
     records = [
         replace(s, start_time=s.start_time + 20 * n) for s in of(stream, ["XX.V01", "XX.V02"], quiet) for n in range(6)
     ]
-    with Database.open(interrupted, write=True) as db, TaskQueue(db, print) as task_queue:
+    with Database.open(interrupted, write=True) as db, TaskQueue(Writer(db)) as task_queue:
         live = LiveFeed(context, task_queue, stored_resume_times(db))
         live.expect_catch_up(0)
         live.add(records, 1)

@@ -15,6 +15,7 @@ from tstar.service.analyses.background import BackgroundProcess, WorkerDied
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.rupture_queue import RuptureQueue
 from tstar.service.live.task_queue import TaskQueue
+from tstar.service.pipeline.writer import Writer
 from tstar.simulate.playback import PlaybackServer
 from tstar.store.database import Database
 from tstar.store.ruptures import load_ruptures, sized_events
@@ -38,7 +39,7 @@ def test_the_daemon_says_what_a_local_network_lacks(stream, tmp_path, monkeypatc
 def test_a_teleseism_is_inverted_from_the_long_buffer(field_data, tmp_path):
     folder = field_data / "teleseismic" / "loyalty2017"
     context, (event,) = context_of(folder, tmp_path / "a.db"), read_catalog(folder / "event.ndk")
-    with Database.open(tmp_path / "a.db", write=True) as db, TaskQueue(db, lambda stored: None) as task_queue:
+    with Database.open(tmp_path / "a.db", write=True) as db, TaskQueue(Writer(db)) as task_queue:
         feed = LiveFeed(context, task_queue, {})
         feed.pipeline.add_catalog([event])
         for _, segments in WaveformArchive([folder / "waveforms.mseed"]).chunks(120):

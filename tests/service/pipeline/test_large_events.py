@@ -2,7 +2,7 @@ import pytest
 
 from tests.store.examples import TIME, measured_event, with_event
 from tstar.records.estimates import Estimate
-from tstar.service.pipeline.alerts import Announcer
+from tstar.service.pipeline.alerts import review_large_events
 from tstar.service.pipeline.stages import Outcome
 from tstar.settings.alerts import AlertSettings
 from tstar.store.alerts import active_alerts
@@ -24,7 +24,7 @@ def store(db, measured, replaces=(), provisional=False):
     delete_events(db, replaces)
     save_event(db, measured, "{}", provisional)
     outcome = Outcome((measured,), provisional=provisional)
-    return Announcer(AlertSettings(), notify=True).announce(db, outcome, measured.event.origin.time).alerts
+    return tuple(review_large_events(db, outcome, AlertSettings(), measured.event.origin.time))
 
 
 def test_an_event_alerts_once_under_whatever_id_it_ends_with(db):

@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from tstar.attenuation.joint.dataset import Batch, Dataset
 from tstar.attenuation.joint.model import ParameterLayout, Scatter, scatter_shapes
+from tstar.numerics.source import log_brune
 from tstar.records.arrays import Floats
 
 STRESS_DROP_POWERS = np.array([1.0, 3.0])
@@ -79,15 +80,14 @@ class SourceFits:
         precision = (weights @ self.precision.reshape(count, -1)).reshape(-1, bands, bands)
         pull = weights @ self._precise_spectra
 
-        ratios = np.multiply.outer(self.data.frequencies_hz**2, np.exp(-2 * _LOG_FC))
-        shapes = -np.log1p(ratios)
+        shapes = log_brune(self.data.frequencies_hz[:, None], np.exp(_LOG_FC))
         probability, log_m0 = self._posterior(precision, pull, shapes)
         self.log_m0, self.log_fc = np.sum(probability * log_m0, axis=1), probability @ _LOG_FC
         self.residual = self._source_spectra - (self.log_m0[:, None] + probability @ shapes.T)[self.batch.owner]
         self.precise_residual = _times(self.precision, self.residual)
         self.stress_drop_residual = self._expected - self.log_m0 - 3 * self.log_fc
 
-        by_log_fc = probability @ (2 * ratios / (1 + ratios)).T
+        by_log_fc = probability @ (-2 * np.expm1(shapes)).T
         design = np.stack([np.ones_like(by_log_fc), by_log_fc], axis=2)
         prior = np.multiply.outer(self.stress_drop_precision, np.outer(STRESS_DROP_POWERS, STRESS_DROP_POWERS))
         self.covariance = np.linalg.inv(np.swapaxes(design, 1, 2) @ precision @ design + prior)

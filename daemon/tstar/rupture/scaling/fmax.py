@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from tstar.measure.grid import FREQUENCIES_HZ
+from tstar.numerics.source import log_brune
 from tstar.records.estimates import Estimate
 from tstar.rupture.scaling.catalogue import StationRecord, indices_of
 from tstar.rupture.scaling.fitting import MIN_EVENTS, TOO_FEW, estimate_of, event_weights, median_of
@@ -36,7 +37,7 @@ def _record_fmax_hz(record: StationRecord, usual_fc_hz: float) -> Estimate:
         return Estimate.absent("no corner frequency")
     usable = np.isfinite(record.displacement_m_s)
     frequencies_hz = FREQUENCIES_HZ[usable]
-    exchange = (1 + (frequencies_hz / fc_hz) ** 2) / (1 + (frequencies_hz / usual_fc_hz) ** 2)
+    exchange = np.exp(log_brune(frequencies_hz, usual_fc_hz) - log_brune(frequencies_hz, fc_hz))
     acceleration = np.log(record.displacement_m_s[usable] * frequencies_hz**2 * exchange)
     level = ndimage.gaussian_filter1d(acceleration, _SMOOTHING_BINS, mode="nearest")
     level += np.log(2) - level.max()

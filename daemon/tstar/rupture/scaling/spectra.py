@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from tstar.measure.brune import source_radius_m
 from tstar.measure.grid import FREQUENCIES_HZ
+from tstar.numerics.source import log_brune
 from tstar.records.arrays import Floats, Integers, Mask
 from tstar.records.estimates import Z_90, Estimate
 from tstar.rupture.scaling.catalogue import StationRecord, indices_of
@@ -39,7 +40,7 @@ def corner_frequency_hz(m0_nm: ArrayLike, stress_drop_pa: float, vs_m_s: ArrayLi
 
 def log_omega_squared(m0_nm: ArrayLike, fc_hz: ArrayLike) -> Floats:
     """The ln moment spectrum, with the frequency grid as a last axis."""
-    return np.log(m0_nm)[..., None] - np.log1p((FREQUENCIES_HZ / np.asarray(fc_hz)[..., None]) ** 2)
+    return np.log(m0_nm)[..., None] + log_brune(FREQUENCIES_HZ, np.asarray(fc_hz)[..., None])
 
 
 def fit_beta(records: Sequence[StationRecord], stress_drop_pa: Estimate) -> SpectralScaling:

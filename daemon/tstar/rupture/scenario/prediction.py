@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tstar.measure.grid import FREQUENCIES_HZ
+from tstar.numerics.source import moment_magnitude, moment_nm
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Z_90, Estimate
 from tstar.rupture.scaling.catalogue import StationRecord
@@ -48,20 +49,12 @@ class Scenario:
     warnings: Sequence[str]
 
 
-def moment_nm(mw: float) -> float:
-    return 10 ** (1.5 * mw + 9.1)
-
-
-def magnitude(m0_nm: float) -> float:
-    return (math.log10(m0_nm) - 9.1) / 1.5
-
-
 def predict(own: Sequence[StationRecord], scaler: Scaler, mw: float, distance_km: float) -> Scenario:
     """From one station's records, of which those nearest in size and distance are used."""
     m0_nm = moment_nm(mw)
 
     def remoteness(record: StationRecord) -> float:
-        return math.hypot(magnitude(record.m0_nm) - mw, math.log(record.distance_km / distance_km))
+        return math.hypot(moment_magnitude(record.m0_nm) - mw, math.log(record.distance_km / distance_km))
 
     records = sorted(own, key=remoteness)[:_RECORDS_USED]
     spectra = [scaler.acceleration_m_s(record, m0_nm, distance_km) for record in records]
@@ -69,11 +62,11 @@ def predict(own: Sequence[StationRecord], scaler: Scaler, mw: float, distance_km
     peaks = [_peaks(*scaled) for scaled in zip(spectra, durations_s, strict=True)]
     logs = np.log(peaks) + _log_peak_correction(records, scaler)
 
-    magnitudes, distances_km = np.array([(magnitude(r.m0_nm), r.distance_km) for r in own]).T
+    magnitudes, distances_km = np.array([(moment_magnitude(r.m0_nm), r.distance_km) for r in own]).T
     beyond = mw - float(np.clip(mw, magnitudes.min(), magnitudes.max()))
     farther = distance_km / float(np.clip(distance_km, distances_km.min(), distances_km.max()))
     scatter = np.maximum(logs.std(axis=0), _MIN_LOG_SCATTER) * math.sqrt(1 + 1 / len(records))
-    step = mw - float(np.median([magnitude(record.m0_nm) for record in records]))
+    step = mw - float(np.median([moment_magnitude(record.m0_nm) for record in records]))
     reach = Z_90 * np.hypot(
         scatter, math.hypot(_LOG_SIGMA_PER_MAGNITUDE * step, _LOG_SIGMA_PER_LOG_DISTANCE * math.log(farther))
     )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tstar.network.geometry import largest_gap_deg
+from tstar.numerics.source import moment_nm
 from tstar.records.estimates import Estimate
 from tstar.records.rupture import RUPTURE_KEYS, Rupture
 from tstar.rupture.mechanisms import kagan_angle_deg, trend_and_plunge_deg
@@ -131,7 +132,7 @@ def _as_lower_bound(estimate: Estimate) -> Estimate:
 
 
 def _as_moment(mw: Estimate) -> Estimate:
-    value, low, high = (None if part is None else 10 ** (1.5 * part + 9.1) for part in (mw.value, mw.low, mw.high))
+    value, low, high = (None if part is None else moment_nm(part) for part in (mw.value, mw.low, mw.high))
     return Estimate(mw.standing, value, low, high, mw.reason)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tstar.numerics.source import moment_magnitude
 from tstar.records.arrays import Complexes, Floats
 from tstar.rupture.mechanisms import Mechanism, moment_tensors
 from tstar.rupture.surface.excitation import DEPTHS_KM, Structure, couplings, strains
@@ -54,7 +55,7 @@ class Source(NamedTuple):
 
     @property
     def mw(self) -> float:
-        return (self.log_m0 / np.log(10) - 9.1) / 1.5
+        return moment_magnitude(np.exp(self.log_m0))
 
     @property
     def duration_s(self) -> float:

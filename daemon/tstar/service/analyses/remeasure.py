@@ -89,7 +89,7 @@ class StoredEvent:
         for segment in segments:
             buffers.add(segment)
         neighbours = events_between(self._db, Window(time - NEIGHBOURHOOD_S, time + NEIGHBOURHOOD_S))
-        return Job(self._event, tuple(buffers.recording(*each) for each in self.spans), tuple(neighbours))
+        return Job.cut(self._event, self.spans, buffers, neighbours)
 
     def _measure(self, job: Job, calibration: Calibration | None, kept: list[Segment] | None) -> MeasuredEvent | None:
         db, context = self._db, self._context

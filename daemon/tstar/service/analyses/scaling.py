@@ -1,17 +1,16 @@
 """Scaling laws of the stored catalogue."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from tstar.errors import InputError
+from tstar.ingest.segments import recording_of
 from tstar.network.inventory import Inventory
-from tstar.records.channels import ChannelId
 from tstar.records.estimates import Estimate
 from tstar.records.measurements import MeasuredEvent
-from tstar.records.waveforms import Recording, Segment
+from tstar.records.waveforms import Segment
 from tstar.rupture.scaling.asperities import GAUSSIAN_EXPONENT
 from tstar.rupture.scaling.catalogue import StationRecord, records_of, spread_sample
 from tstar.rupture.scaling.fitting import SIGNIFICANCE, Line
@@ -56,15 +55,12 @@ def stored_accelerations(
     measured: MeasuredEvent, segments: Sequence[Segment], inventory: Inventory
 ) -> dict[str, list[Segment]]:
     """The horizontals of each station that has sound ones."""
-    by_channel: dict[ChannelId, list[Segment]] = defaultdict(list)
-    for segment in segments:
-        by_channel[segment.channel].append(segment)
     sensors = {sensor.id: sensor for sensor in inventory.sensors_at(measured.event.origin.time)}
     found = {}
     for station in measured.stations:
         if (sensor := sensors.get(station.sensor_id)) and (fc_hz := measured.source.fc_hz.value):
             try:
-                traces = horizontal_accelerations(Recording(sensor, by_channel), station, fc_hz)
+                traces = horizontal_accelerations(recording_of(sensor, segments), station, fc_hz)
             except Exception:
                 logger.exception("Could not read the acceleration of event %s at %s", measured.event.id, sensor.id)
                 continue

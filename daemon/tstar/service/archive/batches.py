@@ -9,12 +9,13 @@ from tstar.detect.kinds import event_kind
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.sources import WaveformSource
 from tstar.records.events import Event
-from tstar.records.waveforms import Recording, Window
+from tstar.records.waveforms import Window
 from tstar.service.archive.distant import catalog_task
-from tstar.service.archive.units import Computed, Shared, compute_all
-from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job, needed_spans
+from tstar.service.archive.units import Shared
+from tstar.service.pipeline.jobs import Job, needed_spans
 from tstar.service.pipeline.local_task import LocalTask
 from tstar.service.pipeline.stages import Task
+from tstar.service.pipeline.writer import Computed, compute_all
 
 
 class Measured(NamedTuple):
@@ -43,27 +44,27 @@ class MeasureUnit:
 
     def _tasks(self, event: Event, shared: Shared) -> list[tuple[Task, str]]:
         context, origin = shared.context, event.origin
-        if recordings := self._recordings(event, shared):
-            neighbours = between(self.catalog, origin.time - NEIGHBOURHOOD_S, origin.time + NEIGHBOURHOOD_S)
-            kind = event_kind(origin, [recording.sensor for recording in recordings])
-            job = Job(replace(event, kind=kind), recordings, tuple(neighbours))
+        if job := self._job(event, shared):
             return [(LocalTask(job, context, shared.calibration), "local")]
         sensors = context.inventory.sensors_at(origin.time)
         if sensors and event_kind(origin, sensors) != "local" and (task := catalog_task(context, self.source, event)):
             return [(task, "distant")]
         return []
 
-    def _recordings(self, event: Event, shared: Shared) -> tuple[Recording, ...]:
+    def _job(self, event: Event, shared: Shared) -> Job | None:
         context, channels = shared.context, shared.channels
         sensors = context.inventory.sensors_at(event.origin.time)
         sensors = [sensor for sensor in sensors if any(channel.id in channels for channel in sensor.channels)]
         spans = needed_spans(event, sensors, context.model, context.settings.measurement)
         if not spans:
-            return ()
+            return None
         whole = Window(min(span.start_time for _, span in spans), max(span.end_time for _, span in spans))
         buffers = WaveformBuffers(2 * whole.duration_s)
         for segments in self.source.read(whole, channels).values():
             for segment in segments:
                 buffers.add(segment)
-        recordings = (buffers.recording(sensor, span) for sensor, span in spans)
-        return tuple(recording for recording in recordings if recording.segments)
+        job = Job.cut(event, spans, buffers, self.catalog)
+        if not (recordings := tuple(recording for recording in job.recordings if recording.segments)):
+            return None
+        kind = event_kind(event.origin, [recording.sensor for recording in recordings])
+        return replace(job, event=replace(event, kind=kind), recordings=recordings)

@@ -19,10 +19,11 @@ from tstar.ingest.sources import WaveformSource
 from tstar.records.calibration import Calibration
 from tstar.records.events import Event
 from tstar.records.waveforms import Window
-from tstar.service.archive.units import Computed, Shared, compute_all
+from tstar.service.archive.units import Shared
 from tstar.service.pipeline.local_task import LocalTask
 from tstar.service.pipeline.pipeline import Pipeline
 from tstar.service.pipeline.stages import Task
+from tstar.service.pipeline.writer import Computed, compute_all
 
 STEP_S = 150.0
 LEAD_S = 7 * STEP_S

@@ -10,16 +10,15 @@ from tstar.errors import InputError
 from tstar.records.alerts import AlertChange
 from tstar.records.channels import ChannelId
 from tstar.service.analyses.calibration import CurrentCalibration
-from tstar.service.archive.units import Computed, Shared
+from tstar.service.archive.units import Shared
 from tstar.service.archive.workers import ClusterWorkers, LocalWorkers, Workers
-from tstar.service.live.task_queue import prune
 from tstar.service.notify.delivery import Dispatcher
-from tstar.service.pipeline.alerts import Announcer
 from tstar.service.pipeline.context import Context
-from tstar.service.pipeline.writer import Stored, Writer
+from tstar.service.pipeline.writer import Computed, Stored, Writer
 from tstar.store.database import Database
 from tstar.store.events import existing_ids
 from tstar.store.state import read_state, write_state
+from tstar.store.waveforms import prune_waveforms
 
 logger = logging.getLogger(__name__)
 
@@ -60,22 +59,21 @@ class Run:
 
     def store(self, computed: Sequence[Computed], place: Any) -> None:
         """The results commit together with the place to go on from, which is any JSON value."""
-        db = self._writer.db
-        with db.atomic():
-            outcomes = [self._writer.write(*each) for each in computed]
-            write_state(db, self._state_name, {"terms": self._terms, "place": place})
-        for outcome in outcomes:
+        db, state = self._writer.db, {"terms": self._terms, "place": place}
+        for outcome in self._writer.store(computed, lambda: write_state(db, self._state_name, state)):
             self._event_ids |= {measured.event.id: None for measured in outcome.events}
             self._unpruned += len(outcome.events)
-            self._writer.tell(outcome)
         if self._unpruned >= _EVENTS_BETWEEN_PRUNINGS:
-            prune(db, self.shared.context)
-            self._unpruned = 0
+            self._prune()
 
     def finish(self) -> list[str]:
         """Returns the ids of the events that were stored and not replaced since."""
-        prune(self._writer.db, self.shared.context)
+        self._prune()
         return existing_ids(self._writer.db, self._event_ids)
+
+    def _prune(self) -> None:
+        prune_waveforms(self._writer.db, round(self.shared.context.settings.service.waveform_retention_mb * 1e6))
+        self._unpruned = 0
 
     def _resumed_place(self, command: str, resume: bool) -> Any:
         earlier = read_state(self._writer.db, self._state_name)
@@ -109,8 +107,9 @@ def running(
         db = stack.enter_context(Database.open(settings.database, write=True))
         db.claim()
         if not listeners.notify:
+            db.queues_notices = False
             db.defer_syncing()
-        writer = Writer(db, listeners.on_stored, listeners.on_alert, Announcer(settings.alerts, listeners.notify))
+        writer = Writer(db, listeners.on_stored, listeners.on_alert, settings.alerts)
         shared = Shared(context, CurrentCalibration(db).get(), channels)
         run = Run(writer, shared, command, {**terms, "settings": context.provenance_json}, execution.resume)
         if execution.scheduler is not None:

@@ -4,7 +4,7 @@ import io
 import logging
 import pickle
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -13,8 +13,6 @@ from tstar.ingest.sources import WaveformSource
 from tstar.records.calibration import Calibration
 from tstar.records.channels import Channel, ChannelId
 from tstar.service.pipeline.context import Context
-from tstar.service.pipeline.stages import Result, Task
-from tstar.service.pipeline.writer import log_loss
 
 Step_co = TypeVar("Step_co", covariant=True)
 
@@ -75,29 +73,12 @@ class WorkUnit(Protocol[Step_co]):
     def steps(self, shared: Shared) -> Iterator[Step_co]: ...
 
 
-class Computed(NamedTuple):
-    result: Result
-    stage_name: str
-    seed_time: float
-
-
 class Report(NamedTuple):
     """A whole unit, as it comes back from a worker."""
 
     packed_steps: list[bytes]
     warnings: list[tuple[int, str]]
     """With their levels."""
-
-
-def compute_all(tasks: Iterable[tuple[Task, str]]) -> list[Computed]:
-    """Each task comes with its stage's name. A faulty one costs only its own result."""
-    computed = []
-    for task, stage_name in tasks:
-        try:
-            computed.append(Computed(task.compute(), stage_name, task.seed_time))
-        except Exception:
-            log_loss(stage_name, task.seed_time)
-    return computed
 
 
 def work_on(unit: WorkUnit[Any], shared: Shared) -> Report:

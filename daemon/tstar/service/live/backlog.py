@@ -14,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tstar.ingest.segments import recording_of
 from tstar.measure.arrivals import arrivals_at
 from tstar.network.velocity import VelocityModel
 from tstar.records.calibration import Calibration
 from tstar.records.channels import Motion
-from tstar.records.waveforms import Recording, Window
+from tstar.records.waveforms import Window
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.jobs import Job
 from tstar.service.pipeline.local_task import LocalResult, LocalTask
@@ -130,11 +131,9 @@ class Backlog:
         return max(others, key=lambda place: place.rough_size)
 
     def _job(self, place: Place) -> Job:
-        waiting, recordings = load_waiting(self._db, place.position), []
+        waiting = load_waiting(self._db, place.position)
         sensors = {sensor.id: sensor for sensor in self._context().inventory.sensors_at(waiting.event.origin.time)}
-        for sensor in (sensors[name] for name in waiting.sensor_ids if name in sensors):
-            own = {c.id: [part for part in waiting.segments if part.channel == c.id] for c in sensor.channels}
-            recordings.append(Recording(sensor, {channel: parts for channel, parts in own.items() if parts}))
+        recordings = (recording_of(sensors[name], waiting.segments) for name in waiting.sensor_ids if name in sensors)
         return Job(waiting.event, tuple(recordings), tuple(waiting.neighbours), waiting.seed_time)
 
 

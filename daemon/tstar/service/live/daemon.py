@@ -19,11 +19,11 @@ from tstar.service.live.host import Systemd, non_blocking_output
 from tstar.service.live.intake import Intake
 from tstar.service.live.rupture_queue import RuptureQueue
 from tstar.service.live.schedule import Schedule
-from tstar.service.live.task_queue import Stored, TaskQueue
+from tstar.service.live.task_queue import TaskQueue
 from tstar.service.notify.delivery import Dispatcher
 from tstar.service.notify.health import HealthWatch
-from tstar.service.pipeline.alerts import Announcer
 from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.writer import Stored, Writer
 from tstar.store.database import Database
 from tstar.web.app import create_app
 from tstar.web.metrics.activity import ActivityCollector
@@ -62,11 +62,9 @@ class Daemon:
             stack.enter_context(non_blocking_output())
             db = stack.enter_context(Database.open(settings.database, write=True))
             db.claim()
-            announcer = Announcer(settings.alerts, notify=True)
+            writer = Writer(db, self._stored, self._on_alert, settings.alerts)
             backlog = Backlog(db, lambda: self._context)
-            self._task_queue = stack.enter_context(
-                TaskQueue(db, self._stored, self._on_alert, announcer, self._metrics.time_task, backlog)
-            )
+            self._task_queue = stack.enter_context(TaskQueue(writer, self._metrics.time_task, backlog))
             self._intake = Intake(db, self._context, self._task_queue)
             self._feed = self._intake.feed
             self._report()

@@ -8,8 +8,8 @@ from pathlib import Path
 from tstar.records.events import Origin
 from tstar.records.waveforms import Segment, Window
 from tstar.service.live.daemon import Daemon
-from tstar.service.live.task_queue import Stored
 from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.writer import Stored
 from tstar.settings.addresses import Address
 from tstar.settings.root import Settings
 from tstar.settings.seedlink import SeedLinkServer

@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from tstar.errors import TstarError
+from tstar.ingest.segments import recording_of
 from tstar.network.geometry import distance_azimuth
 from tstar.network.velocity import VelocityModel
 from tstar.records.events import Event
@@ -143,13 +143,8 @@ class RuptureQueue:
     def _pulses(self, context: Context, event: SizedEvent) -> list[Recording]:
         if event.is_distant:
             return self._held.body_wave_recordings(Window(event.time - _NOISE_S, event.time + _BODY_WAVES_S))
-        by_channel = defaultdict(list)
-        for segment in load_waveforms(self._db, event.id):
-            by_channel[segment.channel].append(segment)
-        recordings = (
-            Recording(sensor, {c.id: by_channel[c.id] for c in sensor.channels if c.id in by_channel})
-            for sensor in context.inventory.sensors_at(event.time)
-        )
+        segments = load_waveforms(self._db, event.id)
+        recordings = (recording_of(sensor, segments) for sensor in context.inventory.sensors_at(event.time))
         return [recording for recording in recordings if recording.segments]
 
     def _store(self, job: RuptureJob, future: Future[list[Attempt]]) -> None:

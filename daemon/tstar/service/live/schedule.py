@@ -13,12 +13,12 @@ from tstar.network.event_service import poll_events
 from tstar.network.inventory import Inventory
 from tstar.network.metadata import read_inventory
 from tstar.service.analyses.calibration import ScheduledCalibration
-from tstar.service.live.task_queue import prune
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.pipeline import Pipeline
 from tstar.settings.sources import is_url
 from tstar.store.database import Database
 from tstar.store.retention import limit_size
+from tstar.store.waveforms import prune_waveforms
 
 logger = logging.getLogger(__name__)
 
@@ -86,6 +86,6 @@ class Schedule:
 
     def _prune(self) -> None:
         with Database.open(self._context.settings.database, write=True) as db:
-            prune(db, self._context)
+            prune_waveforms(db, round(self._context.settings.service.waveform_retention_mb * 1e6))
             if limit_mb := self._context.settings.service.max_database_mb:
                 limit_size(db, round(limit_mb * 1e6))

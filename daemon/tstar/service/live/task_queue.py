@@ -7,19 +7,13 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple, Self
 
-from tstar.records.alerts import AlertChange
 from tstar.service.analyses.calibration import CurrentCalibration
 from tstar.service.live.backlog import Backlog, Turn
-from tstar.service.pipeline.alerts import Announcer
-from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.local_task import LocalTask
-from tstar.service.pipeline.stages import Outcome, Result, Task
-from tstar.service.pipeline.writer import Stored, Writer, log_loss
+from tstar.service.pipeline.stages import Task
+from tstar.service.pipeline.writer import Computed, Writer, compute_all
 from tstar.store.database import Database
 from tstar.store.state import read_state, write_state
-from tstar.store.waveforms import prune_waveforms
-
-__all__ = ["Stored", "TaskQueue", "prune", "stored_resume_times"]
 
 _RESUME_STATE = "resume_times"
 _MAX_IN_FLIGHT = 16
@@ -31,7 +25,7 @@ _PARTING_S = 5.0
 class _InFlight(NamedTuple):
     stage_name: str
     seed_time: float
-    result: Future[tuple[Result, float] | None]
+    result: Future[list[Computed]]
     submitted_s: float
     turn: Turn | None
 
@@ -40,37 +34,22 @@ def stored_resume_times(db: Database) -> dict[str, float]:
     return read_state(db, _RESUME_STATE, {})
 
 
-def prune(db: Database, context: Context) -> None:
-    prune_waveforms(db, round(context.settings.service.waveform_retention_mb * 1e6))
-
-
-def _timed(task: Task, stage_name: str) -> tuple[Result, float] | None:
-    started_s = time.monotonic()
-    try:
-        return task.compute(), time.monotonic() - started_s
-    except Exception:
-        log_loss(stage_name, task.seed_time)
-        return None
-
-
 class TaskQueue:
-    """`on_alert` hears of the alerts that no event caused, and `on_computed` of each task's duration.
+    """The daemon's tasks, computed on one thread and stored in the order of submission. `on_computed` hears how long
+    each took.
 
     Under overload local events go to the `backlog`. Without one, or when it is full, `submit` waits.
     """
 
     def __init__(
         self,
-        db: Database,
-        on_stored: Callable[[Stored], None],
-        on_alert: Callable[[AlertChange], None] = lambda change: None,
-        announcer: Announcer | None = None,
+        writer: Writer,
         on_computed: Callable[[str, float], None] = lambda stage_name, duration_s: None,
         backlog: Backlog | None = None,
     ) -> None:
-        self.calibration = CurrentCalibration(db)
-        self._db = db
-        self._writer = Writer(db, on_stored, on_alert, announcer)
+        self.calibration = CurrentCalibration(writer.db)
+        self._db = writer.db
+        self._writer = writer
         self._on_computed = on_computed
         self._backlog = backlog
         self._executor = ThreadPoolExecutor(1, thread_name_prefix="measure")
@@ -129,7 +108,7 @@ class TaskQueue:
 
     def _start(self, task: Task, stage_name: str, turn: Turn | None = None) -> None:
         waited_s = max(time.time() - turn.place.queued_time, 0.0) if turn else 0.0
-        result = self._executor.submit(_timed, task, stage_name)
+        result = self._executor.submit(compute_all, [(task, stage_name)])
         self._in_flight.append(_InFlight(stage_name, task.seed_time, result, time.monotonic() - waited_s, turn))
 
     def _start_turns(self) -> None:
@@ -138,12 +117,12 @@ class TaskQueue:
                 self._start(turn.task, "local", turn)
 
     def _store(self, flight: _InFlight) -> None:
-        computed = flight.result.result()
-        with self._db.atomic():
-            outcome = self._writer.write(computed[0], flight.stage_name, flight.seed_time) if computed else Outcome()
+        def save_place() -> None:
             if flight.turn and self._backlog is not None:
                 self._backlog.close_turn(flight.turn)
             self.save_resume_point()
-        if computed:
-            self._on_computed(flight.stage_name, computed[1])
-        self._writer.tell(outcome, time.monotonic() - flight.submitted_s)
+
+        computed = flight.result.result()
+        for each in computed:
+            self._on_computed(each.stage_name, each.duration_s)
+        self._writer.store(computed, save_place, flight.submitted_s)

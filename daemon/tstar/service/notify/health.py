@@ -14,10 +14,11 @@ from tstar.network.inventory import Inventory
 from tstar.records.alerts import Alert, AlertChange
 from tstar.records.status import DaemonStatus
 from tstar.service.notify.periodic import PeriodicThread
+from tstar.service.pipeline.alerts import record_alerts
 from tstar.settings.root import Settings
-from tstar.store.alerts import active_alerts, save_alert
+from tstar.store.alerts import active_alerts
 from tstar.store.database import Database
-from tstar.store.outbox import outbox_summaries, queue_notices
+from tstar.store.outbox import outbox_summaries
 
 _LONGEST_INTERVAL_S = 5.0
 _STALLED_S = 60.0
@@ -73,12 +74,7 @@ class HealthWatch:
     def look(self, db: Database) -> None:
         standing, now = standing_faults(active_alerts(db)), time.time()
         found = [*self._loop(standing), *self._errors(standing), *self._disk(standing), *self._deliveries(db, now)]
-        if changes := list(fault_changes(standing, found, now)):
-            with db.atomic():
-                for change in changes:
-                    save_alert(db, change.alert)
-                queue_notices(db, changes, now)
-        for change in changes:
+        for change in record_alerts(db, fault_changes(standing, found, now)):
             self._on_alert(change)
 
     def _new_feed_watch(self) -> FeedWatch:

@@ -15,11 +15,11 @@ from tstar.network.inventory import Inventory
 from tstar.records.activity import AMPLITUDE_WINDOW_S, Amplitudes
 from tstar.records.channels import Response
 from tstar.records.waveforms import Segment, Window
+from tstar.service.pipeline.alerts import record_alerts
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.stages import Outcome
 from tstar.service.pipeline.swarm_alerts import review_swarm
 from tstar.settings.activity import ActivitySettings
-from tstar.store.alerts import save_alert
 from tstar.store.amplitudes import prune_amplitudes, save_amplitudes
 from tstar.store.backlog import first_waiting_time
 from tstar.store.database import Database
@@ -57,8 +57,7 @@ class AmplitudeResult:
         watch = TremorWatch(self.settings, read_state(db, _TREMOR_STATE))
         changes = [change for minute in self.minutes if (change := watch.observe(*minute))]
         write_state(db, _TREMOR_STATE, watch.state)
-        for change in changes:
-            save_alert(db, change.alert)
+        record_alerts(db, changes)
         # A swarm ends by events failing to come, which only the continuous data can tell.
         complete_until = min(self.window.start_time, first_waiting_time(db)) - _EVENT_DELAY_S
         ended = review_swarm(db, self.settings, complete_until)

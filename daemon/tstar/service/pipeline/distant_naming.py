@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from tstar.distant.channel import NO_DISTANCE
-from tstar.distant.matching import LONGEST_P_S, is_same_event, picks_near
+from tstar.distant.matching import LONGEST_P_S, picks_near
 from tstar.distant.windows import distant_kind, p_times, paths_to
 from tstar.network.geometry import distance_azimuth
+from tstar.network.identity import is_same_event
 from tstar.records.channels import Sensor
 from tstar.records.distant import DistantEvent
 from tstar.records.estimates import Estimate

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tstar.distant.channel import ChannelRecord, ChannelView
-from tstar.distant.matching import LONGEST_P_S, authority, is_same_event
+from tstar.distant.matching import LONGEST_P_S, authority
 from tstar.distant.measurement import measure_distant
 from tstar.distant.windows import NOISE_S, Path
 from tstar.ingest.long_buffer import LongBuffer
+from tstar.network.identity import is_same_event
 from tstar.records.channels import Sensor
 from tstar.records.distant import MAGNITUDE_TYPES, WAVES, DistantEvent, PlaneWave, Wave
 from tstar.records.events import Event

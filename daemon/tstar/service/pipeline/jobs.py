@@ -1,10 +1,11 @@
 """An event with all that its measurement needs, ready for a worker."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from tstar.attenuation.joint.calibration import fit_against
+from tstar.ingest.buffers import WaveformBuffers
 from tstar.measure.arrivals import arrivals_at
 from tstar.measure.components import Prepare, live_components
 from tstar.measure.event import measure_event
@@ -20,6 +21,8 @@ from tstar.settings.measurement import MeasurementSettings
 NEIGHBOURHOOD_S = 180.0
 """Events further apart in origin time than this do not disturb each other's windows."""
 
+Spans = list[tuple[Sensor, Window]]
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -28,6 +31,14 @@ class Job:
     neighbours: tuple[Event, ...]
     seed_time: float = math.inf
     """Reading the data again from before this time finds the event again."""
+
+    @classmethod
+    def cut(
+        cls, event: Event, spans: Spans, buffers: WaveformBuffers, others: Iterable[Event], seed_time: float = math.inf
+    ) -> "Job":
+        """Cut each sensor's span out of the buffers. Those of `others` that are near in time are the neighbours."""
+        near = (x for x in others if x.id != event.id and abs(x.origin.time - event.origin.time) < NEIGHBOURHOOD_S)
+        return cls(event, tuple(buffers.recording(*each) for each in spans), tuple(near), seed_time)
 
     @property
     def segments(self) -> list[Segment]:
@@ -44,9 +55,7 @@ class Job:
         return measured if calibration is None else fit_against(calibration, measured, model, settings)
 
 
-def needed_spans(
-    event: Event, sensors: Sequence[Sensor], model: VelocityModel, settings: MeasurementSettings
-) -> list[tuple[Sensor, Window]]:
+def needed_spans(event: Event, sensors: Sequence[Sensor], model: VelocityModel, settings: MeasurementSettings) -> Spans:
     """The sensors near enough to be measured, each with the samples that this takes."""
     spans = (span_of(arrivals, settings) for arrivals in arrivals_at(event, sensors, model))
     return [(sensor, span) for sensor, span in zip(sensors, spans, strict=True) if span]

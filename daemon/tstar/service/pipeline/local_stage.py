@@ -10,11 +10,10 @@ from tstar.detect.finder import Detection
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.network.inventory import Inventory
 from tstar.records.calibration import Calibration
-from tstar.records.channels import Sensor
 from tstar.records.events import Event
 from tstar.records.waveforms import Window
 from tstar.service.pipeline.context import Context
-from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job, needed_spans
+from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job, Spans, needed_spans
 from tstar.service.pipeline.local_task import LocalTask
 
 _LONGEST_DECISION_S = 600.0
@@ -23,7 +22,7 @@ _LONGEST_DECISION_S = 600.0
 class _Waiting(NamedTuple):
     due_time: float
     detection: Detection
-    spans: list[tuple[Sensor, Window]]
+    spans: Spans
 
 
 class LocalStage:
@@ -93,12 +92,6 @@ class LocalStage:
         insort(self._waiting, _Waiting(due_time, detection, spans), key=lambda waiting: waiting.due_time)
 
     def _job(self, waiting: _Waiting) -> Job:
-        event = waiting.detection.event
-        begun = [detection.event for detection in self._detector.look_ahead(self._buffers, waiting.due_time)]
-        neighbours = [
-            other
-            for other in self._recent + begun
-            if other is not event and abs(other.origin.time - event.origin.time) < NEIGHBOURHOOD_S
-        ]
-        recordings = tuple(self._buffers.recording(sensor, span) for sensor, span in waiting.spans)
-        return Job(event, recordings, tuple(neighbours), waiting.detection.seed_time)
+        due_time, detection, spans = waiting
+        begun = [each.event for each in self._detector.look_ahead(self._buffers, due_time)]
+        return Job.cut(detection.event, spans, self._buffers, self._recent + begun, detection.seed_time)

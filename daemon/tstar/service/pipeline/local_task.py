@@ -1,12 +1,12 @@
 """A local event's way into the database: measured on a worker, then stored with all that follows from it."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from tstar.activity.classes import describe, strip_source
 from tstar.activity.families import best_family, can_found_family
 from tstar.measure.components import Prepare, live_components, remembering_components
+from tstar.network.identity import LOCAL, is_same_event
 from tstar.records.activity import Description, Membership, SignalClass, Snippets
 from tstar.records.alerts import AlertChange
 from tstar.records.calibration import Calibration
@@ -25,7 +25,6 @@ from tstar.store.events import delete_events, events_between, provisional_ids, s
 from tstar.store.waveforms import save_waveforms
 
 _SAME_EVENT_S = 30.0
-_SAME_PICK_S = 0.25
 CANDIDATE_FAMILIES = 100
 """An event is compared with this many families that have repeated, and as many lone events."""
 
@@ -78,17 +77,7 @@ class LocalResult:
 def _twin_ids(db: Database, event: Event) -> set[str]:
     """Stored results for the same earthquake: other data or settings may have given it another id."""
     around = Window(event.origin.time - _SAME_EVENT_S, event.origin.time + _SAME_EVENT_S)
-    return {other.id for other in events_between(db, around) if _is_same(event, other)}
-
-
-def _is_same(event: Event, other: Event) -> bool:
-    if event.id == other.id or event.located_by == other.located_by == "catalog":
-        return event.id == other.id
-    if not (event.picks and other.picks):
-        return abs(event.origin.time - other.origin.time) < 4 * _SAME_PICK_S
-    times = {(pick.station_id, pick.phase): pick.time for pick in other.picks}
-    lags_s = [pick.time - times.get((pick.station_id, pick.phase), math.inf) for pick in event.picks]
-    return 2 * sum(abs(lag_s) < _SAME_PICK_S for lag_s in lags_s) > min(len(event.picks), len(other.picks))
+    return {other.id for other in events_between(db, around) if is_same_event(event, other, LOCAL)}
 
 
 class Followed(NamedTuple):

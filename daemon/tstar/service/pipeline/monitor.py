@@ -5,8 +5,7 @@ operator's command beside the daemon needs no care.
 """
 
 import logging
-import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import partial
 
 from tstar.attenuation import control
@@ -14,13 +13,12 @@ from tstar.attenuation.monitor import advance, is_out_of_order, look_back
 from tstar.attenuation.observation import observe
 from tstar.records.alerts import AlertChange
 from tstar.records.measurements import MeasuredEvent
+from tstar.service.pipeline.alerts import record_alerts
 from tstar.service.pipeline.monitor_evidence import activity_findings
 from tstar.settings.root import Settings
-from tstar.store.alerts import save_alert
 from tstar.store.attenuation import count_event, counted_id, rename_event, save_points
 from tstar.store.attenuation_state import forget_spectra, keep_spectra, load_state, recall_spectra, save_state
 from tstar.store.database import Database, StorageError
-from tstar.store.outbox import queue_notices
 
 logger = logging.getLogger(__name__)
 
@@ -55,8 +53,7 @@ def reset_baselines(db: Database, station_ids: Collection[str]) -> tuple[AlertCh
         state = load_state(db)
         changes = control.reset(state, station_ids)
         save_state(db, state)
-        queue_notices(db, changes, time.time())
-        return _record(db, changes)
+        return record_alerts(db, changes)
 
 
 def _count(db: Database, measured: MeasuredEvent, settings: Settings) -> tuple[AlertChange, ...]:
@@ -74,17 +71,7 @@ def _count(db: Database, measured: MeasuredEvent, settings: Settings) -> tuple[A
     if step.dropped_serial is not None:
         forget_spectra(db, step.dropped_serial)
     save_points(db, step.points)
-    changes = _record(db, step.changes)
-    for alert in step.active:
-        save_alert(db, alert)
-    return changes
-
-
-def _record(db: Database, changes: Sequence[AlertChange]) -> tuple[AlertChange, ...]:
-    """All news of attenuation alerts passes here, inside the transaction that caused it."""
-    for change in changes:
-        save_alert(db, change.alert)
-    return tuple(changes)
+    return record_alerts(db, step.changes, quietly=step.active)
 
 
 def _rename(db: Database, old_id: str, new_id: str) -> None:

@@ -16,7 +16,7 @@ class Outcome(NamedTuple):
     events: tuple[MeasuredEvent, ...] = ()
     """Stored for the first time, or revised."""
     alerts: tuple[AlertChange, ...] = ()
-    """Already saved."""
+    """They have been through `record_alerts`."""
     is_new: bool = True
     """False when the events only replace final results for the same earthquakes."""
     provisional: bool = False

@@ -5,9 +5,9 @@ from dataclasses import replace
 from tstar.activity.swarms import background_count, calm_count, swarm_count
 from tstar.records.alerts import Alert, AlertChange
 from tstar.records.times import iso_time
+from tstar.service.pipeline.alerts import record_alerts
 from tstar.settings.activity import ActivitySettings
 from tstar.store.activity import counts_by_class, counts_by_window, event_times, largest_ml, last_alert, recorded_span
-from tstar.store.alerts import save_alert
 from tstar.store.database import Database
 
 _HOUR_S = 3600
@@ -33,8 +33,7 @@ def follow_swarm(db: Database, settings: ActivitySettings, time: float) -> tuple
         return ended
     details = {"start_time_s": times[0], "background_per_hour": background * _HOUR_S / settings.swarm_window_s}
     alert = _described(db, Alert(f"swarm/{iso_time(time)}", "swarm", time, "", details=details), time)
-    save_alert(db, alert)
-    return (*ended, AlertChange("raised", alert, time))
+    return ended + record_alerts(db, [AlertChange("raised", alert, time)])
 
 
 def review_swarm(db: Database, settings: ActivitySettings, time: float) -> tuple[AlertChange, ...]:
@@ -52,8 +51,7 @@ def review_swarm(db: Database, settings: ActivitySettings, time: float) -> tuple
     times = event_times(db, alert.details["start_time_s"] - _JUST_BEFORE_S, time)
     end_time = max(times[-calm] + window_s, alert.time) if len(times) >= calm else time
     alert = _described(db, replace(alert, state="cleared", details={**alert.details, "end_time_s": end_time}), end_time)
-    save_alert(db, alert)
-    return (AlertChange("cleared", alert, end_time),)
+    return record_alerts(db, [AlertChange("cleared", alert, end_time)])
 
 
 def _update(db: Database, alert: Alert, time: float) -> tuple[AlertChange, ...]:
@@ -61,9 +59,7 @@ def _update(db: Database, alert: Alert, time: float) -> tuple[AlertChange, ...]:
     counts = counts_by_window(db, alert.details["start_time_s"] - _JUST_BEFORE_S, time, float("inf"))
     if sum(counts) < _GROWTH_TOLD * alert.details["events"]:
         return ()
-    alert = _described(db, alert, time)
-    save_alert(db, alert)
-    return (AlertChange("updated", alert, time),)
+    return record_alerts(db, [AlertChange("updated", _described(db, alert, time), time)])
 
 
 def _background(db: Database, settings: ActivitySettings, until_time: float) -> float:

@@ -1,16 +1,18 @@
-"""Stores results, and tells what they mean once they are committed."""
+"""Running tasks, and storing their results in order."""
 
 import logging
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tstar.records.alerts import AlertChange
 from tstar.records.measurements import MeasuredEvent
 from tstar.records.times import iso_time
-from tstar.service.pipeline.alerts import Announcer
-from tstar.service.pipeline.stages import Outcome, Result
+from tstar.service.pipeline.alerts import review_large_events
+from tstar.service.pipeline.stages import Outcome, Result, Task
+from tstar.settings.alerts import AlertSettings
 from tstar.store.database import Database, StorageError
 
 logger = logging.getLogger(__name__)
@@ -27,37 +29,69 @@ class Stored(NamedTuple):
     """Alerts that it raised, updated or cleared."""
 
 
+class Computed(NamedTuple):
+    result: Result
+    stage_name: str
+    seed_time: float
+    duration_s: float
+
+
+def compute_all(tasks: Iterable[tuple[Task, str]]) -> list[Computed]:
+    """Run tasks, each given with its stage's name. A faulty one is logged, and costs only its own result."""
+    computed = []
+    for task, stage_name in tasks:
+        started_s = time.monotonic()
+        try:
+            computed.append(Computed(task.compute(), stage_name, task.seed_time, time.monotonic() - started_s))
+        except Exception:
+            _log_loss(stage_name, task.seed_time)
+    return computed
+
+
 @dataclass(frozen=True)
 class Writer:
-    """`on_alert` hears of the alerts that no event caused."""
+    """The one place where results enter the database, live or from an archive."""
 
     db: Database
-    on_stored: Callable[[Stored], None]
-    on_alert: Callable[[AlertChange], None]
-    announcer: Announcer | None
+    on_stored: Callable[[Stored], None] = lambda stored: None
+    on_alert: Callable[[AlertChange], None] = lambda change: None
+    """Hears of the alerts that no event caused."""
+    settings: AlertSettings = field(default_factory=AlertSettings)
 
-    def write(self, result: Result, stage_name: str, seed_time: float) -> Outcome:
-        """Runs inside the caller's transaction. A faulty result leaves no trace but in the log."""
+    def store(
+        self, computed: Iterable[Computed], save_place: Callable[[], None], submitted_s: float | None = None
+    ) -> list[Outcome]:
+        """Commit the results in order, together with the place to resume from, and then tell the listeners.
+
+        `submitted_s` is when their samples were complete, by the monotonic clock.
+        """
+        with self.db.atomic():
+            outcomes = [self._write(each) for each in computed]
+            save_place()
+        delay_s = 0.0 if submitted_s is None else time.monotonic() - submitted_s
+        for outcome in outcomes:
+            alerts = outcome.alerts
+            for measured in outcome.events:
+                self.on_stored(Stored(measured, outcome.provisional, outcome.is_new, delay_s, alerts))
+                alerts = ()
+            for change in alerts:
+                self.on_alert(change)
+        return outcomes
+
+    def _write(self, computed: Computed) -> Outcome:
+        """A faulty result leaves no trace but in the log."""
         try:
             with self.db.atomic():
-                outcome = result.store(self.db)
-                return self.announcer.announce(self.db, outcome, seed_time) if self.announcer else outcome
+                outcome = computed.result.store(self.db)
+                large = review_large_events(self.db, outcome, self.settings, computed.seed_time)
+                return outcome._replace(alerts=(*large, *outcome.alerts))
         except StorageError:
             raise
         except Exception:
-            log_loss(stage_name, seed_time)
+            _log_loss(computed.stage_name, computed.seed_time)
             return Outcome()
 
-    def tell(self, outcome: Outcome, delay_s: float = 0.0) -> None:
-        alerts = outcome.alerts
-        for measured in outcome.events:
-            self.on_stored(Stored(measured, outcome.provisional, outcome.is_new, delay_s, alerts))
-            alerts = ()
-        for change in alerts:
-            self.on_alert(change)
 
-
-def log_loss(stage_name: str, seed_time: float) -> None:
-    """With the exception that is being handled."""
+def _log_loss(stage_name: str, seed_time: float) -> None:
     when = f" from {iso_time(seed_time)}" if math.isfinite(seed_time) else ""
     logger.exception("Lost one %s result%s", stage_name, when)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tstar.numerics.source import log_brune, moment_nm
 from tstar.records.arrays import Floats
 from tstar.records.calibration import SiteCurve
 from tstar.records.estimates import Z_90
@@ -47,9 +48,9 @@ def fitted_spectrum(station: StationMeasurement, source: SourceParameters, log_s
         return None
     spectrum = station.spectra["s"]
     frequencies_hz, use = spectrum.frequencies_hz, spectrum.usable
-    log_shape = (0.0 if log_site is None else log_site) - np.log1p((frequencies_hz / source.fc_hz.value) ** 2)
+    log_shape = (0.0 if log_site is None else log_site) + log_brune(frequencies_hz, source.fc_hz.value)
     if source.fc_hz.measured and station.mw.measured is not None:
-        plateau_m_s = 10 ** (1.5 * station.mw.measured + 9.1) * station.s_plateau_per_moment
+        plateau_m_s = moment_nm(station.mw.measured) * station.s_plateau_per_moment
         log_rest = np.log(plateau_m_s) - np.pi * frequencies_hz * station.t_star_s.value
     else:
         rest = (np.log(spectrum.signal) - log_shape)[use]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from tests.service.pipeline.distant.driving import Run, chunks_of, context_of, local_verdicts, measured, store, stored
-from tstar.distant.matching import apart_deg
 from tstar.distant.measurement import OUTLIER, UNSTABLE
 from tstar.ingest.files import WaveformArchive
 from tstar.network.catalog import read_catalog
+from tstar.network.identity import apart_deg
 from tstar.service.archive.distant import catalog_task
 
 OKHOTSK_BACK_AZIMUTH_DEG = 305.6
