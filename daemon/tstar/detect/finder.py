@@ -5,23 +5,25 @@ import logging
 import math
 from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import compress
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from tstar.detect.array import PHASES, StationArray
-from tstar.detect.association import LONGEST_HORIZON_S, Associator, Candidate, Scene
+from tstar.detect.association import LONGEST_HORIZON_S, Association, Associator
 from tstar.detect.kinds import event_kind
 from tstar.detect.location import Location
 from tstar.detect.neighbourhoods import Neighbourhoods
 from tstar.detect.picker import Picker
 from tstar.detect.plugins import PickFunction
 from tstar.detect.refinement import refine
+from tstar.detect.scene import Scene
 from tstar.detect.trigger import TRIGGER_LAG_S, Trigger
 from tstar.detect.waveforms import Waveforms
-from tstar.records.arrays import Floats
+from tstar.records.arrays import Floats, Mask
 from tstar.records.events import Event, Origin, Pick
 from tstar.records.times import iso_time, to_datetime
 from tstar.records.waveforms import Window
@@ -99,42 +101,43 @@ class EventFinder:
         associator = self._neighbourhoods.around(seed.station_id)
         self._strays = self._strays[bisect_right(self._strays, seed.time - LONGEST_HORIZON_S / 2, key=_TIME) :]
         self._passages = [past for past in self._passages if past.end_time > seed.time - LONGEST_HORIZON_S]
-        candidates = self._candidates(associator, waveforms, seed, until_time)
-        if may_wait and (ready_time := self._ready_time(associator, seed, candidates)) > until_time:
+        associations = self._associations(associator, waveforms, seed, until_time)
+        if may_wait and (ready_time := self._ready_time(associator, seed, associations)) > until_time:
             self._put_off_until = ready_time
             return None
-        for candidate in candidates:
-            location = refine(self._array, candidate, Picker(waveforms, until_time, self._taken_times(), self._plugin))
+        for association in associations:
+            location = refine(
+                self._array, association, Picker(waveforms, until_time, self._taken_times(), self._plugin)
+            )
             if location:
-                self._remember(candidate, location)
+                self._remember(association, location)
                 origin = location.origin
                 event = Event(event_id(origin), origin, location.picks, event_kind(origin, self._array.sensors))
                 return Detection(event, seed.time, until_time)
         insort(self._strays, self._undecided.pop(0))
         return None
 
-    def _ready_time(self, associator: Associator, seed: Trigger, candidates: list[Candidate]) -> float:
+    def _ready_time(self, associator: Associator, seed: Trigger, associations: list[Association]) -> float:
         """When all the triggers will have come that could change the verdict."""
-        if not candidates:
-            is_notable = seed.strength >= _NOTABLE_STRENGTH and not self._is_shadowed(seed)
-            return seed.time + associator.horizon_s if is_notable else -math.inf
-        best = candidates[0]
+        if not associations:
+            return seed.time + associator.horizon_s if self._is_notable(seed) else -math.inf
+        best = associations[0]
         if sum(phase == "S" for _, phase in best.triggers) < 2:  # it may be the P of a remote earthquake
             return seed.time + associator.horizon_s
         origin = best.origin
         last_s = associator.array.paths(origin.latitude, origin.longitude, origin.depth_km).time_s.max()
         complete_time = math.ceil(origin.time + last_s + _AFTER_LAST_ARRIVAL_S)
         # A rival that began later is owed the same patience as the seed's own earthquake.
-        return min(complete_time, seed.time + len(candidates) * associator.horizon_s)
+        return min(complete_time, seed.time + len(associations) * associator.horizon_s)
 
-    def _candidates(
+    def _associations(
         self, associator: Associator, waveforms: Waveforms, seed: Trigger, until_time: float
-    ) -> list[Candidate]:
+    ) -> list[Association]:
         """The seed's own earthquake, after any that makes better use of its triggers."""
-        if self._is_known_arrival(seed):
+        if self._marks([seed])[0][0]:
             return []
         scene = self._scene(associator, waveforms, seed, until_time)
-        own = associator.candidate_from(seed, "P", scene)
+        own = associator.anchored_at(seed, "P", scene)
         if own is None or seed not in own.triggers.values():
             return []
         best = associator.best_rival(own, scene)
@@ -147,38 +150,43 @@ class EventFinder:
         return times
 
     def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Detection]:
-        """What the undecided triggers would give if the data ended at `until_time`. Nothing is decided."""
+        """What the strong undecided triggers would give if the data ended at `until_time`. Nothing is decided."""
         draft = copy.copy(self)
         draft._undecided, draft._strays = list(self._undecided), list(self._strays)
         found = []
         while draft.next_seed_time <= until_time - TRIGGER_LAG_S:
-            found.append(draft.decide_next(waveforms, until_time, may_wait=False))
+            if draft._undecided[0].strength >= _NOTABLE_STRENGTH:
+                found.append(draft.decide_next(waveforms, until_time, may_wait=False))
+            else:
+                insort(draft._strays, draft._undecided.pop(0))
         return [detection for detection in found if detection]
 
     def _scene(self, associator: Associator, waveforms: Waveforms, seed: Trigger, until_time: float) -> Scene:
         known = self._undecided[: bisect_right(self._undecided, until_time - TRIGGER_LAG_S, key=_TIME)]
         recent = self._strays[bisect_right(self._strays, seed.time - associator.horizon_s / 2, key=_TIME) :]
-        near = associator.array.index
-        triggers = [t for t in recent + known if t.station_id in near and not self._is_known_arrival(t)]
+        triggers = [trigger for trigger in recent + known if trigger.station_id in associator.array.index]
+        is_known, is_shadowed = self._marks(triggers)
         moment = Window(seed.time, seed.time + TRIGGER_LAG_S)
         working = [any(waveforms.read(c.id, moment) for c in sensor.channels) for sensor in associator.array.sensors]
-        return Scene(triggers, frozenset(filter(self._is_shadowed, triggers)), np.array(working))
+        return Scene(associator.array, list(compress(triggers, ~is_known)), is_shadowed[~is_known], np.array(working))
 
-    def _is_known_arrival(self, trigger: Trigger) -> bool:
-        station, time = self._array.index[trigger.station_id], trigger.time
-        return any(
-            (abs(time - past.arrival_times[station]) <= past.tolerances_s[station]).any() for past in self._passages
-        )
+    def _marks(self, triggers: Sequence[Trigger]) -> tuple[Mask, Mask]:
+        """Which triggers are arrivals of earthquakes already found, and which came while one shook their station."""
+        stations = np.array([self._array.index[trigger.station_id] for trigger in triggers], dtype=int)
+        times = np.array([trigger.time for trigger in triggers])
+        is_known, is_shadowed = np.zeros((2, len(triggers)), dtype=bool)
+        for past in self._passages:
+            lags_s = times[:, None] - past.arrival_times[stations]
+            is_known |= (np.abs(lags_s) <= past.tolerances_s[stations]).any(axis=1)
+            is_shadowed |= (lags_s[:, 0] > 0) & (times < past.shadow_end_times[stations])
+        return is_known, is_shadowed
 
-    def _is_shadowed(self, trigger: Trigger) -> bool:
-        station = self._array.index[trigger.station_id]
-        return any(
-            past.arrival_times[station, 0] < trigger.time < past.shadow_end_times[station] for past in self._passages
-        )
+    def _is_notable(self, trigger: Trigger) -> bool:
+        return trigger.strength >= _NOTABLE_STRENGTH and not self._marks([trigger])[1][0]
 
-    def _remember(self, candidate: Candidate, location: Location) -> None:
+    def _remember(self, association: Association, location: Location) -> None:
         self._passages = [*self._passages, self._passage(location.origin, location.picks)]
-        taken = set(candidate.triggers.values())
+        taken = set(association.triggers.values())
         self._undecided = [trigger for trigger in self._undecided if trigger not in taken]
         self._strays = [trigger for trigger in self._strays if trigger not in taken]
 

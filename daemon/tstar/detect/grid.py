@@ -21,19 +21,19 @@ _NODES_PER_BATCH = 400
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Times and their errors are by station, phase and node."""
+    """Times, errors and costs are by phase, rank and node. A station's rank is its place in the order of P arrivals."""
 
     latitudes: Floats
     longitudes: Floats
     depths_km: Floats
     spacings_km: Floats
+    stations: NDArray[np.int16]
+    """By rank and node."""
     times_s: NDArray[np.float32]
     sigmas_s: NDArray[np.float32]
     """How far a trigger may lie from a node's time when the source is in the node's cell."""
     costs: NDArray[np.float32]
     """What a match is worth less for being loose, and for a source so remote that chance can mimic it."""
-    nearest_cells: NDArray[np.intp]
-    """By rank and node, the stations in the order in which P reaches them, as flat indices by station and node."""
 
 
 def search_grid(array: StationArray) -> Grid:
@@ -86,12 +86,10 @@ def _grid(array: StationArray, latitudes: Floats, longitudes: Floats, depths_km:
         after_first_s = paths.time_s - 0.5 * paths.time_s.min(axis=(1, 2), keepdims=True)
         times.append(paths.time_s)
         sigmas.append(np.sqrt(_TRIGGER_SIGMA_S**2 + cell_sigma_s**2 + array.model_sigma_s(after_first_s) ** 2))
-    times_s, sigmas_s = (
-        np.ascontiguousarray(np.moveaxis(np.concatenate(parts), 0, -1), dtype=np.float32) for parts in (times, sigmas)
-    )
+    by_station = np.concatenate(times), np.concatenate(sigmas)
+    order = np.argsort(by_station[0][..., :1], axis=1, kind="stable")
+    times_s, sigmas_s = (np.take_along_axis(values, order, axis=1).T.astype(np.float32, "C") for values in by_station)
     remoteness = array.remoteness(latitudes, longitudes, depths_km)
     costs = np.log(sigmas_s / _REFERENCE_SIGMA_S) + _REMOTENESS_COST * np.log(np.clip(remoteness, 1, 3))
-    nearest_cells = np.argsort(times_s[:, 0], axis=0) * len(latitudes) + np.arange(len(latitudes))
-    return Grid(
-        latitudes, longitudes, depths_km, spacings_km, times_s, sigmas_s, costs.astype(np.float32), nearest_cells
-    )
+    stations = order[..., 0].T.astype(np.int16, "C")
+    return Grid(latitudes, longitudes, depths_km, spacings_km, stations, times_s, sigmas_s, costs.astype(np.float32))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tstar.detect.array import PHASES, StationArray
-from tstar.detect.association import Candidate
+from tstar.detect.association import Association
 from tstar.detect.glitches import is_simultaneous
 from tstar.detect.location import Location, locate
 from tstar.detect.picker import Expectation, Picker
@@ -24,14 +24,14 @@ _CODA_DELAY_S = 0.8
 _LONGEST_P_CODA_USED = 0.7  # of the time from P to S
 
 
-def refine(array: StationArray, candidate: Candidate, picker: Picker) -> Location | None:
-    """None when the waveforms do not bear the candidate out."""
+def refine(array: StationArray, association: Association, picker: Picker) -> Location | None:
+    """None when the waveforms do not bear the association out."""
     first = locate(
-        array, list(_picks(array, candidate.origin, candidate, picker, follow_triggers=True)), candidate.origin
+        array, list(_picks(array, association.origin, association, picker, follow_triggers=True)), association.origin
     )
     if first is None:
         return None
-    picks = list(_picks(array, first.origin, candidate, picker, follow_triggers=False))
+    picks = list(_picks(array, first.origin, association, picker, follow_triggers=False))
     location = locate(array, picks, first.origin)
     return location if location and _is_earthquake(array, location, picker) else None
 
@@ -66,16 +66,16 @@ def _has_coda(array: StationArray, picks: Sequence[Pick], picker: Picker) -> boo
 
 
 def _picks(
-    array: StationArray, origin: Origin, candidate: Candidate, picker: Picker, follow_triggers: bool
+    array: StationArray, origin: Origin, association: Association, picker: Picker, follow_triggers: bool
 ) -> Iterator[Pick]:
     """With `follow_triggers`, only where there are triggers; otherwise on every station that the event may reach."""
     times_s = array.paths(origin.latitude, origin.longitude, origin.depth_km).time_s[0]
     sigmas_s = np.hypot(array.model_sigma_s(times_s), _MIN_SEARCH_SIGMAS_S)
-    farthest_s = max(times_s[array.index[station_id], 0] for station_id, _ in candidate.triggers)
+    farthest_s = max(times_s[array.index[station_id], 0] for station_id, _ in association.triggers)
     for sensor, travel_s, (p_sigma_s, s_sigma_s) in zip(
         array.sensors, times_s.tolist(), sigmas_s.tolist(), strict=True
     ):
-        triggers = [candidate.triggers.get((sensor.station_id, phase)) for phase in PHASES]
+        triggers = [association.triggers.get((sensor.station_id, phase)) for phase in PHASES]
         if travel_s[0] > 1.5 * farthest_s or (follow_triggers and not any(triggers)):
             continue
         p_time, s_time = origin.time + travel_s[0], origin.time + travel_s[1]
