@@ -4,7 +4,7 @@ import math
 
 from tstar.detect.array import StationArray
 from tstar.detect.association import MIN_HORIZON_S
-from tstar.detect.finder import Detection, EventFinder
+from tstar.detect.finder import Candidate, EventFinder
 from tstar.detect.plugins import load_picker
 from tstar.detect.sensors import detection_sensors
 from tstar.detect.trigger import TRIGGER_LAG_S, NetworkTrigger
@@ -44,16 +44,16 @@ class Detector:
         known_until = min(self._triggered_until, self._roll_call_time) - TRIGGER_LAG_S
         return min(known_until, self._finder.next_seed_time) if self._finder else known_until
 
-    def next_detection(self, waveforms: Waveforms, until_time: float) -> Detection | None:
+    def next_detection(self, waveforms: Waveforms, until_time: float) -> Candidate | None:
         """Work toward `until_time`, up to which the data must be complete, and stop at the first event."""
         while True:
             change = self._next_change(waveforms, until_time)
-            detection = self._run(waveforms, change[0] if change else until_time)
-            if detection or change is None:
-                return detection
+            candidate = self._run(waveforms, change[0] if change else until_time)
+            if candidate or change is None:
+                return candidate
             self._change_to(waveforms, *change)
 
-    def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Detection]:
+    def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Candidate]:
         """Events that have begun by `until_time` but are not yet decided on."""
         self._catch_up(waveforms, until_time)
         return self._finder.look_ahead(waveforms, until_time) if self._finder else []
@@ -63,15 +63,15 @@ class Detector:
         if self._trigger and self._finder:
             self._finder.add(self._trigger.advance(waveforms, until_time))
 
-    def _run(self, waveforms: Waveforms, until_time: float) -> Detection | None:
+    def _run(self, waveforms: Waveforms, until_time: float) -> Candidate | None:
         if self._trigger is None or self._finder is None:
             self._triggered_until = max(self._triggered_until, until_time)
             return None
         if until_time >= min(self._triggered_until + TRIGGER_STEP_S, self._finder.next_decision_time):
             self._catch_up(waveforms, until_time)
         while self._finder.next_decision_time <= until_time:
-            if detection := self._finder.decide_next(waveforms, self._finder.next_decision_time):
-                return detection
+            if candidate := self._finder.decide_next(waveforms, self._finder.next_decision_time):
+                return candidate
         return None
 
     def _next_change(self, waveforms: Waveforms, until_time: float) -> tuple[float, list[Sensor]] | None:

@@ -37,11 +37,18 @@ _NOTABLE_STRENGTH = 3.0
 _AFTER_LAST_ARRIVAL_S = 2.0
 
 
-class Detection(NamedTuple):
+class Candidate(NamedTuple):
+    """A seismic signal on several stations, with its picks."""
+
     event: Event
     seed_time: float
     """Of the trigger that it was found from."""
     decision_time: float
+    is_placed: bool = True
+    """False if the picks cannot place it. Its origin is then only a guess, and it is no event for the catalogue."""
+
+
+Detection = Candidate  # until the local stage has the new name
 
 
 class _Passage(NamedTuple):
@@ -87,7 +94,7 @@ class EventFinder:
             if trigger.station_id in self._array.index:
                 insort(self._undecided, trigger)
 
-    def decide_next(self, waveforms: Waveforms, until_time: float, may_wait: bool = True) -> Detection | None:
+    def decide_next(self, waveforms: Waveforms, until_time: float, may_wait: bool = True) -> Candidate | None:
         """Take one step toward deciding on the oldest trigger, with the data up to `until_time`."""
         seed = self._undecided[0]
         try:
@@ -97,7 +104,7 @@ class EventFinder:
             self._undecided = [trigger for trigger in self._undecided if trigger != seed]
             return None
 
-    def _decide(self, waveforms: Waveforms, seed: Trigger, until_time: float, may_wait: bool) -> Detection | None:
+    def _decide(self, waveforms: Waveforms, seed: Trigger, until_time: float, may_wait: bool) -> Candidate | None:
         associator = self._neighbourhoods.around(seed.station_id)
         self._strays = self._strays[bisect_right(self._strays, seed.time - LONGEST_HORIZON_S / 2, key=_TIME) :]
         self._passages = [past for past in self._passages if past.end_time > seed.time - LONGEST_HORIZON_S]
@@ -113,7 +120,7 @@ class EventFinder:
                 self._remember(association, location)
                 origin = location.origin
                 event = Event(event_id(origin), origin, location.picks, event_kind(origin, self._array.sensors))
-                return Detection(event, seed.time, until_time)
+                return Candidate(event, seed.time, until_time)
         insort(self._strays, self._undecided.pop(0))
         return None
 
@@ -149,7 +156,7 @@ class EventFinder:
             times[pick.station_id].append(pick.time)
         return times
 
-    def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Detection]:
+    def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Candidate]:
         """What the strong undecided triggers would give if the data ended at `until_time`. Nothing is decided."""
         draft = copy.copy(self)
         draft._undecided, draft._strays = list(self._undecided), list(self._strays)
@@ -159,7 +166,7 @@ class EventFinder:
                 found.append(draft.decide_next(waveforms, until_time, may_wait=False))
             else:
                 insort(draft._strays, draft._undecided.pop(0))
-        return [detection for detection in found if detection]
+        return [candidate for candidate in found if candidate]
 
     def _scene(self, associator: Associator, waveforms: Waveforms, seed: Trigger, until_time: float) -> Scene:
         known = self._undecided[: bisect_right(self._undecided, until_time - TRIGGER_LAG_S, key=_TIME)]

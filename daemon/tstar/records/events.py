@@ -5,6 +5,12 @@ from typing import Literal
 
 Phase = Literal["P", "S"]
 EventKind = Literal["local", "regional", "teleseismic"]
+Grade = Literal["A", "B", "C", "D"]
+
+# The largest errors of the epicentre and of the depth, in km, and the largest gap, in degrees. The errors are those of
+# HYPO71's classes (Lee and Lahr 1975), with 10 km for a depth that it leaves free. The gap for A is that of its
+# class B, which a small network can reach; beyond 180 degrees the source lies outside the network.
+_GRADE_LIMITS: dict[Grade, tuple[float, float, float]] = {"A": (1, 2, 135), "B": (2.5, 5, 180), "C": (5, 10, 360)}
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,15 @@ class OriginErrors:
     depth_note: str | None = None
     """Why the depth is not a measurement, if it is not: it lies on a limit, or the picks do not constrain it."""
 
+    @property
+    def grade(self) -> Grade:
+        """The best grade whose limits are all kept. A depth that is not a measurement allows C at best."""
+        for grade, (major_km, depth_km, gap_deg) in _GRADE_LIMITS.items():
+            is_within = self.major_km <= major_km and self.depth_km <= depth_km and self.gap_deg <= gap_deg
+            if is_within and (grade == "C" or not self.depth_note):
+                return grade
+        return "D"
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -47,6 +62,11 @@ class Origin:
     """Below sea level; negative above it."""
     errors: OriginErrors | None = None
     """None for an origin taken from an outside catalogue."""
+
+    @property
+    def grade(self) -> Grade | None:
+        """The quality of the location, from A (good) to D (poor). None where the errors are not known."""
+        return self.errors.grade if self.errors else None
 
 
 @dataclass(frozen=True)

@@ -138,12 +138,16 @@ def _measured_event(db: Database, row: Row, spectra: bool) -> MeasuredEvent:
     return MeasuredEvent(_event(db, row), source, load_measurements(db, row["id"], spectra=spectra))
 
 
+def errors_from(row: Row) -> OriginErrors | None:
+    """The location errors in a row of the events table."""
+    if all(row[column] is None for column in ERROR_COLUMNS.values()):
+        return None
+    numbers = {name: nan_if_null(row[column]) for name, column in ERROR_COLUMNS.items()}
+    return OriginErrors(**numbers, depth_note=row["depth_note"])
+
+
 def _event(db: Database, row: Row) -> Event:
-    errors = None
-    if any(row[column] is not None for column in ERROR_COLUMNS.values()):
-        numbers = {name: nan_if_null(row[column]) for name, column in ERROR_COLUMNS.items()}
-        errors = OriginErrors(**numbers, depth_note=row["depth_note"])
-    origin = Origin(row["time_s"], row["latitude"], row["longitude"], row["depth_km"], errors)
+    origin = Origin(row["time_s"], row["latitude"], row["longitude"], row["depth_km"], errors_from(row))
     picks = tuple(
         Pick(
             pick["station"],

@@ -105,6 +105,7 @@ def _add_origin(parent: Element, measured: MeasuredEvent, provisional: bool) -> 
         azimuth = stations[pick.station_id].azimuth_deg if pick.station_id in stations else None
         pick_id = _uri("pick", event.id, str(number))
         _add(arrival, pickID=pick_id, phase=pick.phase, azimuth=azimuth, timeResidual=pick.residual_s)
+    _add_own(element, grade=origin.grade)
 
 
 def _position_errors_deg(errors: OriginErrors, latitude: float) -> tuple[float, float]:
@@ -119,6 +120,7 @@ def _add_location_quality(origin: Element, event: Event, errors: OriginErrors) -
     _add(origin, evaluationMode="automatic", depthType="other" if errors.depth_note else "from location")
     if errors.depth_note:
         _add(SubElement(origin, "comment"), text=f"Depth: {errors.depth_note}")
+    _add(SubElement(origin, "comment"), text=f"Location grade: {errors.grade}")
     _add(
         SubElement(origin, "quality"),
         usedPhaseCount=len(event.picks),

@@ -12,7 +12,7 @@ from tstar.store.attenuation import DELTA_SUFFIXES, DELTAS
 from tstar.store.columns import ESTIMATE_SUFFIXES, estimate_columns, time_limits
 from tstar.store.database import Database, Row
 from tstar.store.distant import CHANNEL_ESTIMATES, DIRECTION_ESTIMATES
-from tstar.store.events import ERROR_COLUMNS, SOURCE_ESTIMATES
+from tstar.store.events import ERROR_COLUMNS, SOURCE_ESTIMATES, errors_from
 from tstar.store.measurements import STATION_ESTIMATES
 
 
@@ -46,7 +46,9 @@ def _channels_with(fault: str) -> str:
 
 
 def _event_as_exported(row: Row) -> Row:
-    return row | {"provisional": bool(row["provisional"])} | ({} if row["measured_to"] else _AS_FOR_A_LOCAL_EVENT)
+    errors = errors_from(row)
+    derived = {"provisional": bool(row["provisional"]), "grade": errors.grade if errors else None}
+    return row | derived | ({} if row["measured_to"] else _AS_FOR_A_LOCAL_EVENT)
 
 
 EVENTS = ExportTable(
@@ -54,7 +56,7 @@ EVENTS = ExportTable(
         "id time latitude longitude depth_km kind m0_nm fc_hz mw ml k_rautian mwp mb ms",
         [
             *("located_by", "provisional", "pick_count", "station_count", *ERROR_COLUMNS.values(), "depth_note"),
-            *("measured_to", "rejected_channels", "clipped_channels", *CLASS_COLUMNS),
+            *("measured_to", "rejected_channels", "clipped_channels", *CLASS_COLUMNS, "grade"),
         ],
         [*SOURCE_ESTIMATES, *_DISTANT_ESTIMATES],
     ),
