@@ -1,0 +1,38 @@
+"""An upgrade in the middle of an alert loses neither the baselines nor the alert."""
+
+import pytest
+
+from tests.measure.synthetic import SETTINGS, record
+from tests.store.first_release import ALERT_KEY, CHANGED, STORED_EVENTS, VOLCANO, quakes, write_armed_database
+from tstar import api
+from tstar.measure.event import measure_event
+from tstar.service.pipeline.monitor import monitor_event
+from tstar.settings.root import Settings
+from tstar.store.alerts import active_alerts
+from tstar.store.attenuation import baseline_statuses
+from tstar.store.database import Database
+from tstar.store.events import save_event
+
+
+@pytest.fixture
+def db(tmp_path):
+    with Database.open(write_armed_database(tmp_path / "old.db"), write=True) as db:
+        yield db
+
+
+def test_the_baselines_stay_armed_and_the_alerts_open(db):
+    assert [status.armed for status in baseline_statuses(db)] == [True] * 5
+    swarm, attenuation = active_alerts(db)
+    assert (swarm.kind, attenuation.key) == ("swarm", ALERT_KEY)
+    assert attenuation.change_s == pytest.approx(0.0222, abs=1e-4)
+    assert len(api.export("events", db=db.path)) == STORED_EVENTS
+    assert api.export("measurements", db=db.path)[-3]["delta_t_star_s"] == pytest.approx(0.022, abs=0.01)
+
+
+def test_the_next_event_continues_the_same_alert(db):
+    quake = quakes(STORED_EVENTS + 1)[-1]
+    measured = measure_event(VOLCANO.truth(quake).event("next"), record(VOLCANO, quake), VOLCANO.model, SETTINGS)
+    save_event(db, measured, "{}")
+    assert [change for change in monitor_event(db, measured, Settings()) if change.action != "updated"] == []
+    assert [alert.key for alert in active_alerts(db) if alert.station_id == CHANGED] == [ALERT_KEY]
+    assert {status.last_time for status in baseline_statuses(db)} == {quake.time}
