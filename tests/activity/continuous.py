@@ -12,6 +12,7 @@ from tstar.network.inventory import Inventory
 from tstar.network.velocity import DEFAULT_MODEL
 from tstar.records.waveforms import Window
 from tstar.service.pipeline.amplitude_stage import AmplitudeStage
+from tstar.service.pipeline.amplitude_task import AmplitudeTask
 from tstar.service.pipeline.context import Context
 from tstar.settings.root import Settings
 
@@ -42,7 +43,8 @@ def tasks_of(context, segments, chunk_s=120.0, resume_time=-np.inf, is_distant_p
 
 
 def amplitudes_of(context, segments, **options):
-    return [each for task in tasks_of(context, segments, **options) for each in task.compute().amplitudes]
+    tasks = (task for task in tasks_of(context, segments, **options) if isinstance(task, AmplitudeTask))
+    return [each for task in tasks for each in task.compute().amplitudes]
 
 
 def run_stage(db, context, segments, **options):

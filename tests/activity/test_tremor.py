@@ -8,7 +8,8 @@ import pytest
 from tests.activity.continuous import START, context_of, run_stage, verticals, volcano_context
 from tests.activity.scenes import ACTIVITY
 from tests.measure.field import segments_of
-from tstar.activity.tremor import Level, TremorWatch
+from tstar.activity.levels import Level
+from tstar.activity.tremor import TremorWatch
 from tstar.records.waveforms import Window
 from tstar.simulate.signals import Resonance, record_with
 from tstar.simulate.volcano import Volcano, cone_stations
@@ -16,6 +17,7 @@ from tstar.store.alerts import iter_alerts
 
 VOLCANO = Volcano(stations=tuple(replace(station, sample_rate_hz=40.0) for station in cone_stations(3)))
 ONSET = START + 600
+NO_BURSTS = {"eruption_ratio": 1000}  # the synthetic tremor starts as suddenly as an explosion
 WINDOW = Window(START, START + 1800)
 
 
@@ -39,7 +41,7 @@ def watched(gains, stations=4):
 
 
 def test_tremor_is_raised_once_and_cleared_across_a_restart(db):
-    context = volcano_context(VOLCANO)
+    context = volcano_context(VOLCANO, **NO_BURSTS)
     told = run_stage(db, context, [segment.cut(Window(START, ONSET + 440)) for segment in tremor()])
     told += run_stage(db, context, tremor(), resume_time=ONSET + 300)
     assert [(alert.kind, alert.state) for alert in told] == [("tremor", "active"), ("tremor", "cleared")]
@@ -52,7 +54,7 @@ def test_tremor_is_raised_once_and_cleared_across_a_restart(db):
 def test_it_is_held_back_while_a_distant_earthquake_passes(db):
     passing = Window(ONSET, ONSET + 600)
     options = {"is_distant_passing": lambda time: passing.start_time <= time < passing.end_time}
-    assert run_stage(db, volcano_context(VOLCANO), tremor(), **options) == []
+    assert run_stage(db, volcano_context(VOLCANO, **NO_BURSTS), tremor(), **options) == []
 
 
 def test_a_swarm_of_earthquakes_is_not_tremor(db):

@@ -75,7 +75,7 @@ def test_only_the_documented_columns_lack_a_source(db):
     derived = {
         name + suffix for name in ("delta_t_star_s", "delta_t_star_coda_s") for suffix in ("_bound", "_standing")
     }
-    derived |= set(TABLES["amplitudes"].columns) - {"station", "rsam_m_s", "dsar", "response_key"}  # unpacked
+    derived |= set(TABLES["amplitudes"].columns) - {"station", "rsam_m_s", "rsam_counts", "dsar", "response_key"}
     assert unfilled == derived | {"grade"}
 
 

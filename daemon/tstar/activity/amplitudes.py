@@ -1,6 +1,7 @@
 """RSAM (Endo and Murray 1991), SSAM (Rogers and Stephens 1995) and DSAR (Caudron and others 2019).
 
 All come from the spectra of short frames. Medians over the frames pass over spikes and earthquakes.
+A channel without a response is measured in counts, as if it were a seismometer that is flat in velocity.
 """
 
 from collections.abc import Sequence
@@ -14,21 +15,23 @@ from scipy import fft
 
 from tstar.measure.instrument import Band, cosine_taper, instrument_band
 from tstar.records.activity import SSAM_EDGES_HZ, Amplitudes
-from tstar.records.arrays import Floats
-from tstar.records.channels import ChannelId, Response
+from tstar.records.arrays import Complexes, Floats
+from tstar.records.channels import Channel, ChannelId, Response
 from tstar.records.waveforms import Segment, Window
 
-FRAME_S = 6
+FRAME_S = 6  # several periods of the lowest band, and short enough for an earthquake to spoil few
 RSAM_BAND = Band(1.0, 10.0)
 DSAR_BANDS = (Band(4.5, 8.0), Band(8.0, 16.0))
 
-_MIN_FRAMES = 10
+_LONG_PERIOD_BAND = Band(0.25, 0.75)  # the lowest that a frame resolves, and below most volcanic tremor
+_COUNTS_KEY = "counts"
+_MIN_FRAMES = 10  # a minute
 _HIGHEST_HZ = 41.0  # just past any band that can be asked for
 _MIN_MOVING_SHARE = 0.1  # of the samples; fewer mark a dead channel or a filled gap
 _SHARE_OF_BAND_TOP = 0.85  # a band may reach this little past the instrument's
 
 # The columns of a table of frames.
-RSAM, TREMOR, _DSAR_LOW, _DSAR_HIGH, _MOMENT_LOW, _MOMENT_HIGH, _SSAM = range(7)
+RSAM, TREMOR, LONG_PERIOD, TREMOR_DISPLACEMENT, _DSAR_LOW, _DSAR_HIGH, _MOMENT_LOW, _MOMENT_HIGH, _SSAM = range(9)
 _COLUMNS = _SSAM + len(SSAM_EDGES_HZ) - 1
 
 
@@ -36,6 +39,20 @@ class _Analyser(NamedTuple):
     taper: NDArray[np.float32]
     weights: Floats
     """From the squared lines of a frame to each column; NaN for a band that the instrument lacks."""
+
+
+def response_or_counts(channel: Channel) -> Response:
+    """The channel's response, or one that leaves its counts as they are. Another channel's counts get another key."""
+    key = f"{_COUNTS_KEY} {channel.id.location}.{channel.id.channel}"
+    return channel.response or Response(key, "velocity", 1.0, _flat_in_velocity)
+
+
+def is_in_counts(response_key: str) -> bool:
+    return response_key.startswith(_COUNTS_KEY)
+
+
+def _flat_in_velocity(frequencies_hz: Floats) -> Complexes:
+    return 2j * np.pi * frequencies_hz
 
 
 def frame_powers(segments: Sequence[Segment], response: Response, window: Window, tremor_band: Band) -> Floats:
@@ -67,16 +84,19 @@ def summarise(station_id: str, time: float, response_key: str, powers: Floats) -
     low, high = sound[:, _DSAR_LOW], sound[:, _DSAR_HIGH]
     spacing_hz = sound[:, _MOMENT_HIGH] / high - sound[:, _MOMENT_LOW] / low
     *power, ratio, spacing = np.median(np.column_stack([sound, low / high, spacing_hz]), axis=0)
-    amplitude = np.sqrt(power)
+    amplitude, absent = np.sqrt(power), np.full(len(power), np.nan)
+    m_s, counts = (absent, amplitude) if is_in_counts(response_key) else (amplitude, absent)
     return Amplitudes(
         station_id=station_id,
         time=time,
         response_key=response_key,
         coverage=len(sound) / len(powers),
-        rsam_m_s=float(amplitude[RSAM]),
-        ssam_m_s=amplitude[_SSAM:],
+        rsam_m_s=float(m_s[RSAM]),
+        ssam_m_s=m_s[_SSAM:],
         dsar=float(np.sqrt(ratio)),
         dsar_spacing_hz=float(spacing),
+        rsam_counts=float(counts[RSAM]),
+        ssam_counts=counts[_SSAM:],
     )
 
 
@@ -103,7 +123,8 @@ def _analyser(channel: ChannelId, response: Response, rate_hz: float, tremor_ban
     def narrowed(band: Band) -> Floats:
         return share(max(band.low_hz, trusted.low_hz), min(band.high_hz, top_hz))
 
-    columns = [velocity * narrowed(RSAM_BAND), velocity * narrowed(tremor_band)]
+    columns = [velocity * narrowed(band) for band in (RSAM_BAND, tremor_band, _LONG_PERIOD_BAND)]
+    columns += [displacement * narrowed(tremor_band)]
     columns += [displacement * frequencies_hz**order * share(*band) for order in (0, 1) for band in DSAR_BANDS]
     columns += [velocity * share(*band) for band in pairwise(SSAM_EDGES_HZ)]
     return _Analyser(taper.astype(np.float32), np.vstack([np.zeros(_COLUMNS), np.column_stack(columns)]))

@@ -38,7 +38,7 @@ class ActivitySettings(Section):
     """The share of the working stations that must vote for tremor. It always takes at least two."""
     tremor_critical_ratio: float = Field(20, ge=1.5, le=100_000)
     """Tremor is critical when most stations reach this many times their background. So is tremor that keeps growing."""
-    episode_gap_s: float = Field(43200, ge=0, le=604800)
+    episode_gap_s: float = Field(86400, ge=0, le=604800)
     """Tremor or a swarm that comes back within this time belongs to the same episode, and to the same alert."""
     eruption_ratio: float = Field(10, ge=3, le=100_000)
     """How many times louder most stations must suddenly become, and stay, to raise `eruption_signal`."""

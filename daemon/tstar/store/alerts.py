@@ -1,12 +1,21 @@
-"""The alerts table."""
+"""The alerts table, and the sizes of the events that an alert names."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from tstar.records.alerts import Alert
+from tstar.records.estimates import Standing
 from tstar.records.waveforms import Window
 from tstar.store.columns import real, strict_json, time_columns, time_limits
 from tstar.store.database import Database, Row
+
+
+class EventSize(NamedTuple):
+    event_id: str
+    time: float
+    magnitude: float
+    """The larger of Mw and ML, lower bounds included."""
 
 
 def save_alert(db: Database, alert: Alert) -> None:
@@ -41,6 +50,17 @@ def active_alerts(db: Database) -> list[Alert]:
     """In time order."""
     rows = db.rows("SELECT * FROM alerts INDEXED BY alerts_active WHERE state = 'active' ORDER BY time_s, key")
     return [_alert(row) for row in rows]
+
+
+def local_event_sizes(db: Database, event_ids: Sequence[str]) -> list[EventSize]:
+    """Of those that are still stored, as local events with a magnitude. In time order."""
+    query = "SELECT * FROM events WHERE id IN (SELECT value FROM json_each(?)) AND kind = 'local' ORDER BY time_s, id"
+    sizes = []
+    for row in db.rows(query, [json.dumps(event_ids)]):
+        bounds = [row[f"{name}_bound"] for name in ("mw", "ml") if row[f"{name}_standing"] == Standing.LOWER_BOUND]
+        if magnitudes := [value for value in (row["mw"], row["ml"], *bounds) if value is not None]:
+            sizes.append(EventSize(row["id"], row["time_s"], max(magnitudes)))
+    return sizes
 
 
 def _alert(row: Row) -> Alert:

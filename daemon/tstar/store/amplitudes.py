@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tstar.records.activity import AMPLITUDE_WINDOW_S, SSAM_EDGES_HZ, Amplitudes
+from tstar.records.arrays import Floats
 from tstar.records.calibration import Instrument
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
@@ -14,7 +15,10 @@ from tstar.store.database import Database, Row
 
 SSAM_COLUMNS = tuple(f"ssam_{f'{low_hz:.2g}'.replace('.', '_')}_hz_m_s" for low_hz in SSAM_EDGES_HZ[:-1])
 """Each is named for the bottom of its band."""
-AMPLITUDE_COLUMNS = ("time", "station", "duration_s", "coverage", "rsam_m_s", "dsar", *SSAM_COLUMNS, "response_key")
+AMPLITUDE_COLUMNS = (
+    *("time", "station", "duration_s", "coverage", "rsam_m_s", "dsar", *SSAM_COLUMNS, "response_key"),
+    *("rsam_counts", *(name.replace("_m_s", "_counts") for name in SSAM_COLUMNS)),
+)
 
 _SSAM_STEPS_PER_DECADE = 2000
 _NO_SSAM = np.iinfo(np.int16).min
@@ -33,12 +37,14 @@ def save_amplitudes(db: Database, windows: Iterable[Amplitudes]) -> None:
             each.dsar,
             each.dsar_spacing_hz,
             _packed(each.ssam_m_s),
+            each.rsam_counts,
+            None if np.isnan(each.ssam_counts).all() else _packed(each.ssam_counts),
         )
         for each in windows
     ]
     with db.atomic():
         db.sql.conn.executemany(
-            """INSERT OR REPLACE INTO amplitudes SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8 WHERE NOT EXISTS
+            """INSERT OR REPLACE INTO amplitudes SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10 WHERE NOT EXISTS
             (SELECT 1 FROM amplitudes WHERE time_s = ?1 AND station = ?2 AND coverage_percent > ?4)""",
             rows,
         )
@@ -64,8 +70,9 @@ def latest_amplitudes(db: Database) -> list[Amplitudes]:
 
 def amplitudes_as_exported(stored: Row) -> Row:
     each = _amplitudes(stored)
-    numbers = [None if np.isnan(x) else float(f"{x:.4g}") for x in (each.rsam_m_s, each.dsar, *each.ssam_m_s)]
-    values = iso_time(each.time), each.station_id, AMPLITUDE_WINDOW_S, each.coverage, *numbers, each.response_key
+    values = [iso_time(each.time), each.station_id, AMPLITUDE_WINDOW_S, each.coverage]
+    values += [*_rounded(each.rsam_m_s, each.dsar, *each.ssam_m_s), each.response_key]
+    values += _rounded(each.rsam_counts, *each.ssam_counts)
     return stored | dict(zip(AMPLITUDE_COLUMNS, values, strict=True))
 
 
@@ -88,20 +95,30 @@ def dsar_series(db: Database, window: Window) -> dict[Instrument, list[tuple[flo
     return dict(series)
 
 
-def _packed(ssam_m_s: np.ndarray) -> bytes:
-    steps = np.rint(_SSAM_STEPS_PER_DECADE * np.log10(np.clip(ssam_m_s, 1e-16, 1e16)))
+def _rounded(*values: float) -> list[float | None]:
+    return [None if np.isnan(value) else float(f"{value:.4g}") for value in values]
+
+
+def _packed(ssam: Floats) -> bytes:
+    steps = np.rint(_SSAM_STEPS_PER_DECADE * np.log10(np.clip(ssam, 1e-16, 1e16)))
     return np.where(np.isnan(steps), _NO_SSAM, steps).astype("<i2").tobytes()
 
 
+def _unpacked(packed: bytes | None) -> Floats:
+    steps = np.frombuffer(packed, "<i2") if packed else np.full(len(SSAM_COLUMNS), _NO_SSAM)
+    return np.where(steps == _NO_SSAM, np.nan, 10 ** (steps / _SSAM_STEPS_PER_DECADE))
+
+
 def _amplitudes(row: Row) -> Amplitudes:
-    steps = np.frombuffer(row["ssam"], "<i2")
     return Amplitudes(
         station_id=row["station"],
         time=float(row["time_s"]),
         response_key=row["response_key"],
         coverage=row["coverage_percent"] / 100,
         rsam_m_s=nan_if_null(row["rsam_m_s"]),
-        ssam_m_s=np.where(steps == _NO_SSAM, np.nan, 10 ** (steps / _SSAM_STEPS_PER_DECADE)),
+        ssam_m_s=_unpacked(row["ssam"]),
         dsar=nan_if_null(row["dsar"]),
         dsar_spacing_hz=nan_if_null(row["dsar_spacing_hz"]),
+        rsam_counts=nan_if_null(row["rsam_counts"]),
+        ssam_counts=_unpacked(row["ssam_counts"]),
     )

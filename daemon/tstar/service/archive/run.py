@@ -109,7 +109,7 @@ def running(
         if not listeners.notify:
             db.queues_notices = False
             db.defer_syncing()
-        writer = Writer(db, listeners.on_stored, listeners.on_alert, settings.alerts)
+        writer = Writer(db, listeners.on_stored, listeners.on_alert, settings)
         shared = Shared(context, CurrentCalibration(db).get(), channels)
         run = Run(writer, shared, command, {**terms, "settings": context.provenance_json}, execution.resume)
         if execution.scheduler is not None:

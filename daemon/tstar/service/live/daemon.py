@@ -62,7 +62,7 @@ class Daemon:
             stack.enter_context(non_blocking_output())
             db = stack.enter_context(Database.open(settings.database, write=True))
             db.claim()
-            writer = Writer(db, self._stored, self._on_alert, settings.alerts)
+            writer = Writer(db, self._stored, self._on_alert, settings)
             backlog = Backlog(db, lambda: self._context)
             self._task_queue = stack.enter_context(TaskQueue(writer, self._metrics.time_task, backlog))
             self._intake = Intake(db, self._context, self._task_queue)

@@ -1,108 +1,34 @@
-"""The stage that measures continuous amplitudes and watches them for tremor."""
+"""The stage that measures continuous amplitudes, and watches them for tremor and for bursts."""
 
-import logging
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-from tstar.activity.amplitudes import frame_powers, summarise
-from tstar.activity.tremor import MINUTE_S, Level, TremorWatch, minute_levels
+import numpy as np
+
+from tstar.activity.amplitudes import FRAME_S
+from tstar.activity.bursts import HISTORY_S, STEP_S, copied_stations, find_burst
+from tstar.activity.levels import MINUTE_S
 from tstar.detect.sensors import detection_sensors
 from tstar.ingest.buffers import WaveformBuffers
-from tstar.measure.instrument import Band
 from tstar.network.inventory import Inventory
-from tstar.records.activity import AMPLITUDE_WINDOW_S, Amplitudes
-from tstar.records.channels import Response
-from tstar.records.waveforms import Segment, Window
-from tstar.service.pipeline.alerts import record_alerts
+from tstar.records.activity import AMPLITUDE_WINDOW_S
+from tstar.records.arrays import Floats
+from tstar.records.waveforms import Window
+from tstar.service.pipeline.amplitude_task import AmplitudeTask, BurstTask, StationTrace
 from tstar.service.pipeline.context import Context
-from tstar.service.pipeline.stages import Outcome
-from tstar.service.pipeline.swarm_alerts import review_swarm
-from tstar.settings.activity import ActivitySettings
-from tstar.store.amplitudes import prune_amplitudes, save_amplitudes
-from tstar.store.backlog import first_waiting_time
-from tstar.store.database import Database
-from tstar.store.state import read_state, write_state
 
-logger = logging.getLogger(__name__)
-
-_TREMOR_STATE = "tremor"
-_DAY_S = 86400
-_EVENT_DELAY_S = 300.0  # events this recent may not be stored yet
-
-
-class _Trace(NamedTuple):
-    station_id: str
-    response: Response
-    segments: Sequence[Segment]
-
-
-class _Minute(NamedTuple):
-    end_time: float
-    levels: Mapping[str, Level]
-    held_back: bool
-
-
-@dataclass(frozen=True, eq=False)
-class AmplitudeResult:
-    window: Window
-    amplitudes: Sequence[Amplitudes]
-    minutes: Sequence[_Minute]
-    settings: ActivitySettings
-
-    def store(self, db: Database) -> Outcome:
-        save_amplitudes(db, self.amplitudes)
-        prune_amplitudes(db, self.window.start_time - self.settings.amplitude_retention_days * _DAY_S)
-        watch = TremorWatch(self.settings, read_state(db, _TREMOR_STATE))
-        changes = [change for minute in self.minutes if (change := watch.observe(*minute))]
-        write_state(db, _TREMOR_STATE, watch.state)
-        record_alerts(db, changes)
-        # A swarm ends by events failing to come, which only the continuous data can tell.
-        complete_until = min(self.window.start_time, first_waiting_time(db)) - _EVENT_DELAY_S
-        ended = review_swarm(db, self.settings, complete_until)
-        return Outcome(alerts=(*changes, *ended))
-
-
-@dataclass(frozen=True, eq=False)
-class AmplitudeTask:
-    window: Window
-    traces: Sequence[_Trace]
-    held_back: Sequence[bool]
-    """For each minute that is complete."""
-    settings: ActivitySettings
-
-    @property
-    def seed_time(self) -> float:
-        return self.window.start_time
-
-    def compute(self) -> AmplitudeResult:
-        band = Band(self.settings.tremor_low_hz, self.settings.tremor_high_hz)
-        amplitudes, levels = [], {}
-        for station_id, response, segments in self.traces:
-            try:
-                powers = frame_powers(segments, response, self.window, band)
-                levels[station_id] = minute_levels(powers, response.key)
-                if summary := summarise(station_id, self.window.start_time, response.key, powers):
-                    amplitudes.append(summary)
-            except Exception:
-                logger.exception("Could not measure amplitudes at %s", station_id)
-        minutes = [
-            _Minute(
-                self.window.start_time + (index + 1) * MINUTE_S,
-                {station_id: level for station_id, series in levels.items() if (level := series[index])},
-                held_back,
-            )
-            for index, held_back in enumerate(self.held_back)
-        ]
-        return AmplitudeResult(self.window, amplitudes, minutes, self.settings)
+_HISTORY_FRAMES = HISTORY_S // FRAME_S
 
 
 class AmplitudeStage:
-    """One task for each five minutes of the clock that have data. All that it remembers is in the database."""
+    """One task for each five minutes of the clock that have data, and one at once for each half minute of a burst.
+
+    It keeps the frames of the last minutes, in which bursts are sought. All else that it remembers is in the database.
+    """
 
     name = "amplitudes"
-    memory_s = 0.0
+    memory_s = float(HISTORY_S)
 
     def __init__(
         self,
@@ -111,11 +37,14 @@ class AmplitudeStage:
         resume_time: float = -math.inf,
         is_distant_passing: Callable[[float], bool] = lambda time: False,
     ) -> None:
-        self._settings = context.settings.activity
+        self._context = context
         self._inventory = context.inventory
         self._buffers = buffers
         self._is_distant_passing = is_distant_passing
-        self._start_time = _window_start(resume_time)
+        self._start_time = _floor(resume_time, AMPLITUDE_WINDOW_S)
+        self._searched_time = self._start_time - HISTORY_S
+        self._frames: dict[tuple[str, str], tuple[float, Floats]] = {}
+        """By station and response: when its table ends, and the table."""
 
     @property
     def settled_time(self) -> float:
@@ -124,39 +53,67 @@ class AmplitudeStage:
     def use_inventory(self, inventory: Inventory) -> None:
         self._inventory = inventory
 
-    def advance(self, time: float) -> Iterator[AmplitudeTask]:
-        return self._tasks(_window_start(time), time)
+    def advance(self, time: float) -> Iterator[AmplitudeTask | BurstTask]:
+        return self._tasks(_floor(time, AMPLITUDE_WINDOW_S), time)
 
-    def finish(self, end_time: float) -> Iterator[AmplitudeTask]:
-        return self._tasks(_window_start(end_time) + AMPLITUDE_WINDOW_S, end_time)
+    def finish(self, end_time: float) -> Iterator[AmplitudeTask | BurstTask]:
+        return self._tasks(_floor(end_time, AMPLITUDE_WINDOW_S) + AMPLITUDE_WINDOW_S, end_time)
 
-    def _tasks(self, stop_time: float, data_end_time: float) -> Iterator[AmplitudeTask]:
-        while self._start_time < stop_time:
-            next_time = min(self._buffers.first_sample_times(self._start_time).values(), default=math.inf)
-            if next_time >= stop_time:
-                self._start_time = stop_time
-                return
-            window = Window(_window_start(next_time), _window_start(next_time) + AMPLITUDE_WINDOW_S)
-            ends = range(round(window.start_time) + MINUTE_S, round(min(window.end_time, data_end_time)) + 1, MINUTE_S)
+    def _tasks(self, stop_time: float, data_end_time: float) -> Iterator[AmplitudeTask | BurstTask]:
+        while window := self._next_window(self._start_time, AMPLITUDE_WINDOW_S, stop_time):
+            end_time = min(window.end_time, data_end_time)
+            yield from self._bursts(end_time)
+            ends = range(round(window.start_time) + MINUTE_S, round(end_time) + 1, MINUTE_S)
             held_back = [any(self._is_distant_passing(end - ago_s) for ago_s in (MINUTE_S, 0.0)) for end in ends]
             if traces := self._traces(window):
-                yield AmplitudeTask(window, traces, held_back, self._settings)
+                yield AmplitudeTask(window, traces, held_back, self._context)
             self._start_time = window.end_time
+        self._start_time = max(self._start_time, stop_time)
+        yield from self._bursts(data_end_time)
 
-    def _traces(self, window: Window) -> list[_Trace]:
-        """The vertical of each station's best working sensor, or else its first component."""
-        sensors = [
-            sensor
-            for sensor in self._inventory.sensors_at((window.start_time + window.end_time) / 2)
-            if (sensor.vertical or sensor.channels[0]).response and self._buffers.has_data(sensor, window)
-        ]
-        channels = [sensor.vertical or sensor.channels[0] for sensor in detection_sensors(sensors)]
-        return [
-            _Trace(channel.id.station_id, channel.response, segments)
-            for channel in channels
-            if channel.response and (segments := self._buffers.read(channel.id, window))
-        ]
+    def _bursts(self, end_time: float) -> Iterator[BurstTask]:
+        """Steps before the resume time only restore the frames."""
+        settings, stop_time = self._context.settings.activity, _floor(end_time, STEP_S)
+        while step := self._next_window(self._searched_time, STEP_S, stop_time):
+            traces = {trace.channel.id.station_id: trace for trace in self._traces(step)}
+            powers = {
+                name: self._extended((name, trace.response_key), step, table)
+                for name, trace in traces.items()
+                if (table := trace.powers(step, settings)) is not None
+            }
+            self._searched_time = step.end_time
+            burst = find_burst(powers, step.end_time, settings.eruption_ratio)
+            if burst and step.start_time >= self._start_time:
+                copied = copied_stations([traces[name].segments[-1] for name in burst.stations])
+                burst = replace(burst, stations={name: x for name, x in burst.stations.items() if name not in copied})
+                keys = {name: traces[name].response_key for name in burst.stations}
+                yield BurstTask(burst, keys, self._context, step.start_time)
+        self._searched_time = max(self._searched_time, stop_time)
+
+    def _extended(self, instrument: tuple[str, str], step: Window, powers: Floats) -> Floats:
+        """An instrument's latest frames, once those of the step have joined them."""
+        end_time, earlier = self._frames.get(instrument, (-math.inf, powers[:0]))
+        missed = np.full((round(min((step.start_time - end_time) / FRAME_S, _HISTORY_FRAMES)), powers.shape[1]), np.nan)
+        table = np.concatenate([earlier, missed, powers])[-_HISTORY_FRAMES:]
+        self._frames[instrument] = step.end_time, table
+        return table
+
+    def _next_window(self, after_time: float, length_s: float, stop_time: float) -> Window | None:
+        """The next one of the clock's windows of that length that has data and ends by `stop_time`."""
+        if after_time >= stop_time:
+            return None
+        start_time = _floor(min(self._buffers.first_sample_times(after_time).values(), default=math.inf), length_s)
+        return Window(start_time, start_time + length_s) if start_time < stop_time else None
+
+    def _traces(self, window: Window) -> list[StationTrace]:
+        """The vertical of each station's best working sensor, or else its first component. A response comes first."""
+        sensors = self._inventory.sensors_at((window.start_time + window.end_time) / 2)
+        working = [sensor for sensor in sensors if self._buffers.has_data(sensor, window)]
+        calibrated = [sensor for sensor in working if (sensor.vertical or sensor.channels[0]).response]
+        best = {sensor.station_id: sensor for group in (working, calibrated) for sensor in detection_sensors(group)}
+        channels = [sensor.vertical or sensor.channels[0] for sensor in best.values()]
+        return [StationTrace(each, segments) for each in channels if (segments := self._buffers.read(each.id, window))]
 
 
-def _window_start(time: float) -> float:
-    return float(time // AMPLITUDE_WINDOW_S * AMPLITUDE_WINDOW_S) if math.isfinite(time) else time
+def _floor(time: float, step_s: float) -> float:
+    return float(time // step_s * step_s) if math.isfinite(time) else time

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from tstar.records.alerts import AlertChange
 from tstar.records.measurements import MeasuredEvent
 from tstar.records.times import iso_time
-from tstar.service.pipeline.alerts import review_large_events
+from tstar.service.pipeline.large_event_alerts import review_large_events
 from tstar.service.pipeline.stages import Outcome, Result, Task
-from tstar.settings.alerts import AlertSettings
+from tstar.settings.root import Settings
 from tstar.store.database import Database, StorageError
 
 logger = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class Writer:
     on_stored: Callable[[Stored], None] = lambda stored: None
     on_alert: Callable[[AlertChange], None] = lambda change: None
     """Hears of the alerts that no event caused."""
-    settings: AlertSettings = field(default_factory=AlertSettings)
+    settings: Settings = field(default_factory=Settings)
 
     def store(
         self, computed: Iterable[Computed], save_place: Callable[[], None], submitted_s: float | None = None

@@ -17,16 +17,21 @@ _MIN_DSAR_SPAN = 0.5
 
 
 class AmplitudeCharts:
-    """Each slice of time is drawn as the mean of the windows sampled in it."""
+    """Each slice of time is drawn as the mean of the windows sampled in it.
+
+    RSAM and SSAM are drawn in the unit of the newest window, and windows in the other unit are left out.
+    """
 
     def __init__(self, slices: Sequence[Sequence[Amplitudes]], slice_s: float, x: Axis) -> None:
         self._x, self._slice_s = x, slice_s
         self._times = np.array([windows[0].time for windows in slices])
-        self._means = np.array([_mean(windows) for windows in slices])
+        in_counts = bool(np.isfinite(slices[-1][-1].rsam_counts))
+        self._unit = "counts" if in_counts else "µm/s"
+        self._means = np.array([_mean(windows, in_counts) for windows in slices])
 
-    def rsam(self, title: str = "RSAM, µm/s") -> Chart:
-        values = _MICRO * self._means[:, 0]
-        return self._curve(title, values, log_axis(values, margin=1.2), "direct")
+    def rsam(self, title: str = "RSAM") -> Chart:
+        values = self._means[:, 0]
+        return self._curve(f"{title}, {self._unit}", values, log_axis(values, margin=1.2), "direct")
 
     def dsar(self) -> Chart:
         values = self._means[:, 1]
@@ -34,7 +39,7 @@ class AmplitudeCharts:
 
     def ssam(self) -> Chart:
         chart = Chart("SSAM by frequency, Hz", self._x, log_axis(SSAM_EDGES_HZ), "low")
-        logs = np.log10(np.maximum(_MICRO * self._means[:, 2:], 1e-12))
+        logs = np.log10(np.maximum(self._means[:, 2:], 1e-12))
         if np.isfinite(logs).any():
             low, high = np.nanpercentile(logs, [2, 100])
             levels = np.clip(_LEVELS * (logs - low) / max(high - low, 1e-6), 0, _LEVELS - 1)
@@ -43,8 +48,8 @@ class AmplitudeCharts:
                 edges = self._times[row], self._times[row] + self._slice_s, SSAM_EDGES_HZ[band], SSAM_EDGES_HZ[band + 1]
                 cells[int(levels[row, band])].append(edges)
             chart.cells(cells)
-            chart.key("level-0", f"{number(10**low, '.2g')} µm/s")
-            chart.key(f"level-{_LEVELS - 1}", f"{number(10**high, '.2g')} µm/s")
+            chart.key("level-0", f"{number(10**low, '.2g')} {self._unit}")
+            chart.key(f"level-{_LEVELS - 1}", f"{number(10**high, '.2g')} {self._unit}")
         return chart
 
     def _curve(self, title: str, values: Floats, y: Axis, style: str) -> Chart:
@@ -56,7 +61,10 @@ class AmplitudeCharts:
         return chart
 
 
-def _mean(windows: Sequence[Amplitudes]) -> Floats:
-    table = np.array([[each.rsam_m_s, each.dsar, *each.ssam_m_s] for each in windows])
+def _mean(windows: Sequence[Amplitudes], in_counts: bool) -> Floats:
+    if in_counts:
+        table = np.array([[each.rsam_counts, each.dsar, *each.ssam_counts] for each in windows])
+    else:
+        table = np.array([[_MICRO * each.rsam_m_s, each.dsar, *_MICRO * each.ssam_m_s] for each in windows])
     with np.errstate(invalid="ignore"):
         return np.nansum(table, axis=0) / np.isfinite(table).sum(axis=0)

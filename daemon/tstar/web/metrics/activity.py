@@ -41,14 +41,20 @@ def _amplitude_metrics(db: Database) -> Iterator[Metric]:
         "tstar_ssam_meters_per_second", "Rms ground velocity in half an octave.", labels=["station", "from_hz"]
     )
     dsar = GaugeMetricFamily("tstar_dsar_ratio", "Displacement at 4.5-8 Hz over that at 8-16 Hz.", labels=["station"])
+    rsam_counts = GaugeMetricFamily("tstar_rsam_counts", "RSAM of a station without a response.", labels=["station"])
+    ssam_counts = GaugeMetricFamily(
+        "tstar_ssam_counts", "SSAM of a station without a response.", labels=["station", "from_hz"]
+    )
     latest = latest_amplitudes(db)
     for each in latest:
         samples: list[tuple[GaugeMetricFamily, list[str], float]] = [(rsam, [], each.rsam_m_s), (dsar, [], each.dsar)]
-        samples += [(ssam, [f"{hz:.2g}"], value) for hz, value in zip(SSAM_EDGES_HZ, each.ssam_m_s, strict=False)]
+        samples += [(rsam_counts, [], each.rsam_counts)]
+        for family, values in ((ssam, each.ssam_m_s), (ssam_counts, each.ssam_counts)):
+            samples += [(family, [f"{hz:.2g}"], value) for hz, value in zip(SSAM_EDGES_HZ, values, strict=False)]
         for family, labels, value in samples:
             if not math.isnan(value):
                 family.add_metric([each.station_id, *labels], value)
-    yield from (rsam, ssam, dsar)
+    yield from (rsam, ssam, dsar, rsam_counts, ssam_counts)
     if latest:
         end_time = latest[0].time + AMPLITUDE_WINDOW_S
         yield GaugeMetricFamily("tstar_amplitudes_timestamp_seconds", "The end of the amplitudes' window.", end_time)

@@ -97,7 +97,8 @@ def _events_behind(db: Database, alert: Alert) -> list[Row]:
     if alert.kind == "swarm":
         limits = {"start_time": details.get("start_time_s"), "end_time": details.get("end_time_s")}
         return find_events(db, Search(kind="local", **limits), _LISTED_EVENTS)
-    ids = [*details.get("event_ids", ()), *filter(None, [details.get("event_id")])][::-1][:_LISTED_EVENTS]
+    ids = [*dict.fromkeys([*details.get("event_ids", ()), *filter(None, [details.get("event_id")])])]
+    ids = ids[::-1][:_LISTED_EVENTS]
     return [row for event_id in ids for row in find_events(db, Search(event_id=event_id), 1)]
 
 
@@ -120,12 +121,12 @@ def _end_time(alert: Alert) -> float:
 
 def _activity_charts(db: Database, alert: Alert, span: Window) -> Iterator[Chart]:
     charts = [event_rate(db, span)] if alert.kind == "swarm" else []
-    voters = alert.details.get("stations", ()) if alert.kind == "tremor" else ()
+    voters = alert.details.get("stations", ()) if alert.kind in ("tremor", "eruption_signal") else ()
     for name in [*voters, *filter(None, [alert.station_id])][:_MAX_AMPLITUDE_STATIONS]:
         slices, slice_s = history.sampled_amplitudes(db, name, span)
         if slices:
             amplitudes = AmplitudeCharts(slices, slice_s, time_axis(span.start_time, span.end_time + slice_s))
-            charts.append(amplitudes.dsar() if is_attenuation(alert) else amplitudes.rsam(f"RSAM at {name}, µm/s"))
+            charts.append(amplitudes.dsar() if is_attenuation(alert) else amplitudes.rsam(f"RSAM at {name}"))
     for chart in charts:
         chart.upright(alert.time, "alarm", "raised")
         yield chart

@@ -13,6 +13,7 @@ Weight = Literal["for", "against", "open"]
 
 _HEADLINES = {
     "swarm": "Earthquake swarm",
+    "eruption_signal": "Possible explosion or flow",
     "large_event": "Large earthquake",
     "link_down": "A data server is silent",
     "station_silent": "No data",
