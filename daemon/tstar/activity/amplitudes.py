@@ -52,7 +52,7 @@ def is_in_counts(response_key: str) -> bool:
 
 
 def _flat_in_velocity(frequencies_hz: Floats) -> Complexes:
-    return 2j * np.pi * frequencies_hz
+    return np.asarray(2j * np.pi * frequencies_hz, np.complex128)
 
 
 def frame_powers(segments: Sequence[Segment], response: Response, window: Window, tremor_band: Band) -> Floats:

@@ -144,8 +144,8 @@ class TremorWatch:
         pause_s = self.time - last.details.get("end_time_s", -math.inf) if last else math.inf
         if last is None or (last.state == "cleared" and pause_s > settings.episode_gap_s):
             start_time = self.time - settings.tremor_minutes * MINUTE_S
-            details = {"band_hz": [settings.tremor_low_hz, settings.tremor_high_hz], "start_time_s": start_time}
-            return Alert(f"tremor/{iso_time(self.time)}", "tremor", self.time, "", details=details | {"bands": 1})
+            first = {"band_hz": [settings.tremor_low_hz, settings.tremor_high_hz], "start_time_s": start_time}
+            return Alert(f"tremor/{iso_time(self.time)}", "tremor", self.time, "", details=first | {"bands": 1})
         details = {name: x for name, x in last.details.items() if name not in ("end_time", "end_time_s", "eased")}
         details |= {"bands": details.get("bands", 1) + 1, "pause_s": max(pause_s, details.get("pause_s", 0))}
         severity = "warning" if last.state == "cleared" else last.severity

@@ -96,7 +96,7 @@ def withdrawal(alert: Alert, magnitude: float, time: float) -> AlertChange:
         f"Withdrawn: the event of {iso_time(alert.time)[:19]}Z is no longer taken for a local earthquake of "
         f"magnitude {magnitude:g} or more"
     )
-    details = {"event_id": None, "event_ids": [], "withdrawn": alert.summary}
+    details: dict[str, object] = {"event_id": None, "event_ids": [], "withdrawn": alert.summary}
     return AlertChange("cleared", replace(alert, state="cleared", summary=summary, details=details), time)
 
 
