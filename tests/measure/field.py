@@ -31,7 +31,7 @@ def model_of(folder):
 
 @cache
 def inventory_of(folder):
-    return read_inventory([folder / "stations.xml"])
+    return read_inventory(sorted(folder.glob("stations/*.xml")) or [folder / "stations.xml"])
 
 
 @cache
@@ -59,15 +59,16 @@ def events_of(folder):
     return read_catalog(folder / ("catalog.xml" if (folder / "catalog.xml").exists() else "catalog.csv"))
 
 
+def measure_one(folder, event):
+    neighbours = [other for other in events_of(folder) if abs(other.origin.time - event.origin.time) < 200]
+    recordings = recordings_at(folder, event.origin.time)
+    return measure_event(event, recordings, model_of(folder), MeasurementSettings(), neighbours)
+
+
 @cache
 def measured_set(folder):
     """By event id."""
-    model, events, results = model_of(folder), events_of(folder), {}
-    for event in events:
-        neighbours = [other for other in events if abs(other.origin.time - event.origin.time) < 200]
-        recordings = recordings_at(folder, event.origin.time)
-        results[event.id] = measure_event(event, recordings, model, MeasurementSettings(), neighbours)
-    return results
+    return {event.id: measure_one(folder, event) for event in events_of(folder)}
 
 
 def moment_tensor_differences(folder):

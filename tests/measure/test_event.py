@@ -175,7 +175,7 @@ def test_a_lone_vertical_gives_t_star_and_mw_under_another_key():
     whole = b.recording("XX.A")
     station = b.measure_first(replace(whole, sensor=Sensor((whole.sensor.vertical,))))
     assert (station.t_star_s.value, station.mw.value) == pytest.approx((0.02, 2.5), rel=0.03)
-    assert station.ml.reason == reasons.NO_HORIZONTAL
+    assert station.ml_components == "vertical"
     assert station.response_key != b.measure_first(whole).response_key
 
 

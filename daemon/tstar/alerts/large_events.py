@@ -68,7 +68,7 @@ def sequence_alert(old: Alert | None, events: LargeEvents, volcano: VolcanoSetti
     summary = (
         f"{subject} of {sizes} at {iso_time(origin.time)[:19]}Z, {place_words(place, volcano)}, recorded at "
         f"{len(events.largest.stations)} stations"
-        + ("; provisional, as the data stopped coming" if events.is_provisional else "")
+        + ("; provisional, and to be revised" if events.is_provisional else "")
     )
     details = {
         "event_id": event.id,

@@ -31,6 +31,7 @@ class Bulletin:
             _cell(source.fc_hz, 7, 1),
             f"{1000 * median(t_stars_s):6.1f}" if t_stars_s else "     -",
             f" {event.kind}" if event.kind != "local" else "",
+            " ML from verticals" if stored.measured.ml_components == "vertical" else "",
             " provisional" if stored.provisional else "",
             remark and f" {remark}",
         ]

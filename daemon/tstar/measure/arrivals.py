@@ -27,6 +27,8 @@ class Arrivals(NamedTuple):
     distance_km: float
     """Hypocentral."""
     azimuth_deg: float
+    rupture_s: float = 0.0
+    """How long the source goes on radiating; 0 for one so small that the usual windows hold it."""
 
     @property
     def s_travel_time_s(self) -> float:

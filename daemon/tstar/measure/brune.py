@@ -5,8 +5,8 @@ frequency of a grid. The grid then carries the whole posterior: there is no star
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from scipy.special import ndtr
 from tstar.measure.averaging import consensus
 from tstar.measure.posterior import summarise
 from tstar.numerics.averages import median
+from tstar.numerics.source import log_brune
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Estimate, Standing
 from tstar.records.measurements import Spectrum
@@ -87,6 +88,21 @@ class BruneFit:
     stations: Mapping[str, StationFit]
     """Without those whose spectrum is not an earthquake's."""
 
+    def as_bound(self, spectra: Sequence[ObservedSpectrum]) -> "BruneFit":
+        """For spectra that cannot show the true corner: it lies at the apparent one or anywhere below.
+
+        A large rupture's spectrum goes on rising below its apparent corner, and the moment is at least as high as the
+        spectrum at its lowest frequencies.
+        """
+        highest = int(np.searchsorted(np.cumsum(self.probability), 0.95))
+        highest = self.fc_bound_index if self.fc_standing is Standing.UPPER_BOUND else highest
+        low_hz = 2 * min(spectrum.frequencies_hz[0] for spectrum in spectra)
+        lowest_octaves = (spectrum.log_moment[spectrum.frequencies_hz < low_hz] for spectrum in spectra)
+        seen = median(np.array([octave.mean() for octave in lowest_octaves if len(octave)]))
+        high_enough = np.flatnonzero(self.log_m0[: highest + 1] >= seen)
+        index = int(high_enough[-1]) if len(high_enough) else highest
+        return replace(self, fc_standing=Standing.UPPER_BOUND, fc_bound_index=index)
+
 
 class _Profile(NamedTuple):
     """One station's generalised least-squares solution at each trial corner frequency."""
@@ -120,17 +136,13 @@ def fit_brune(observations: Mapping[str, ObservedSpectrum], source_vs_m_s: float
     return None
 
 
-def _log_brune(frequencies_hz: Floats, log_fc: Floats) -> Floats:
-    return -np.log1p(np.multiply.outer(frequencies_hz**2, np.exp(-2 * log_fc)))
-
-
 @lru_cache(maxsize=64)  # a station's usable band is much the same from event to event
 def _model_at(band_hz: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
     """The correlation of site errors, the columns for level and t*, and the source's shape for each trial corner."""
     frequencies_hz = np.array(band_hz)
     separation = np.abs(np.subtract.outer(np.log(frequencies_hz), np.log(frequencies_hz)))
     design = np.column_stack([np.ones_like(frequencies_hz), -np.pi * frequencies_hz])
-    return np.exp(-separation / _SITE_WIDTH), design, _log_brune(frequencies_hz, LOG_FC)
+    return np.exp(-separation / _SITE_WIDTH), design, log_brune(frequencies_hz[:, None], np.exp(LOG_FC))
 
 
 def _profile(observation: ObservedSpectrum) -> _Profile:
@@ -220,7 +232,9 @@ def _fc_standing(probability: Floats, log_likelihood: Floats, band_hz: Floats) -
 
 def _residual(observation: ObservedSpectrum, level: float, t_star_s: float, log_fc: Floats) -> Floats:
     frequencies_hz = observation.frequencies_hz
-    return observation.log_moment - level - _log_brune(frequencies_hz, log_fc) + np.pi * frequencies_hz * t_star_s
+    return (
+        observation.log_moment - level - log_brune(frequencies_hz, np.exp(log_fc)) + np.pi * frequencies_hz * t_star_s
+    )
 
 
 def _strangeness(station: StationFit) -> float:

@@ -5,23 +5,26 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from statistics import median
 
 import numpy as np
 
-from tstar.measure import reasons
+from tstar.measure import growth, reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
 from tstar.measure.brune import BruneFit, ObservedSpectrum, fit_brune
+from tstar.measure.censored import combine, commonest_reason
 from tstar.measure.components import Prepare, live_components
-from tstar.measure.foreshocks import is_negligible
-from tstar.measure.magnitudes import commonest_reason, k_law, ml_law, network_magnitude
+from tstar.measure.magnitudes import k_law, ml_law
+from tstar.measure.neighbours import disturbances
 from tstar.measure.propagation import location_log_sigma
 from tstar.measure.source import MW, PowerLaw, Quantity, derive_all, source_laws
 from tstar.measure.station import measure_sensor, unmeasured
 from tstar.network.velocity import VelocityModel
+from tstar.numerics.source import moment_magnitude
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Estimate, Standing
 from tstar.records.events import Event
-from tstar.records.measurements import MeasuredEvent, SourceParameters, StationMeasurement
+from tstar.records.measurements import MeasuredEvent, SourceParameters, StationMeasurement, ml_stations
 from tstar.records.waveforms import Recording
 from tstar.settings.measurement import MeasurementSettings
 
@@ -36,23 +39,32 @@ def measure_event(
     neighbours: Sequence[Event] = (),
     prepare: Prepare = live_components,
 ) -> MeasuredEvent:
-    """Measure each station on its best sensor, then fit them together. `neighbours` are the events near in time."""
+    """Measure each station on its best sensor, then fit them together. `neighbours` are the events near in time.
+
+    While the result shows a source too large for its windows, it is measured again in longer ones.
+    """
     with_data = sorted((recording for recording in recordings if _sample_rates_hz(recording)), key=_preference)
     sensors = [recording.sensor for recording in with_data]
     # Flat layers cannot time a distant event, whose waves lie mostly below the band anyway.
     others = [other for other in neighbours if other.id != event.id and other.kind != "teleseismic"]
-    timings = zip(*(arrivals_at(each, sensors, model) for each in (event, *others)), strict=True)
+    timings = list(zip(*(arrivals_at(each, sensors, model) for each in (event, *others)), strict=True))
 
-    stations = []
-    for _, candidates in groupby(zip(with_data, timings, strict=True), key=lambda pair: pair[0].sensor.station_id):
-        tried = []
-        for recording, (arrivals, *near) in candidates:
-            disturbances = [other for other in near if not is_negligible(other, arrivals, recording)]
-            tried.append(_measure_guarded(event, recording, arrivals, disturbances, model, settings, prepare))
-            if "s" in tried[-1].spectra:
-                break
-        stations.append(max(tried, key=_yield))
-    return fit_event(event, stations, model, settings)
+    def measured_for(rupture_s: float) -> MeasuredEvent:
+        stations = []
+        for _, candidates in groupby(zip(with_data, timings, strict=True), key=lambda pair: pair[0].sensor.station_id):
+            tried = []
+            for recording, (arrivals, *near) in candidates:
+                own = arrivals._replace(rupture_s=rupture_s)
+                tried.append(_measure_guarded(event, recording, own, near, model, settings, prepare))
+                if "s" in tried[-1].spectra:
+                    break
+            stations.append(max(tried, key=_yield))
+        return fit_event(event, stations, model, settings)
+
+    measured = measured_for(rupture_s := 0.0)
+    while growth.grown_window_s(growth.rupture_of(measured.source)) > growth.grown_window_s(rupture_s):
+        measured = measured_for(rupture_s := growth.rupture_of(measured.source))
+    return measured
 
 
 def fit_event(
@@ -77,7 +89,12 @@ def fit_event(
     }
     fit = fit_brune(observations, 1e3 * rock.vs_km_s)
 
-    values, own_mws = _derived(event, stations, model, fit, laws) if fit else ({}, {})
+    sized = ml_stations(stations)
+    ml = combine([station.ml for station in sized], ml_law(settings).station_scatter)
+    shortfall = _shortfall([s for s in stations if s.station_id in fit.stations], fit, ml) if fit else None
+    if fit and shortfall:
+        fit = fit.as_bound([observations[station_id] for station_id in fit.stations])
+    values, own_mws = _derived(event, stations, model, fit, laws, shortfall) if fit else ({}, {})
     fitted = []
     for station in stations:
         if fit and (own := fit.stations.get(station.station_id)):
@@ -89,11 +106,9 @@ def fit_event(
     if not fit:
         reason = reasons.NOT_AN_EARTHQUAKE if observations else commonest_reason(s.mw.reason for s in fitted)
         values = dict.fromkeys(laws, Estimate.absent(reason))
-    source = SourceParameters(
-        ml=network_magnitude([station.ml for station in stations], ml_law(settings)),
-        k_rautian=network_magnitude([station.k_rautian for station in stations], k_law(settings)),
-        **values,
-    )
+    k_rautian = combine([station.k_rautian for station in sized], k_law(settings).station_scatter)
+    ml, k_rautian = (growth.unless_saturated(size, (values["mw"], ml)) for size in (ml, k_rautian))
+    source = SourceParameters(ml=ml, k_rautian=k_rautian, **values)
     return MeasuredEvent(event, source, tuple(fitted))
 
 
@@ -103,14 +118,27 @@ def _derived(
     model: VelocityModel,
     fit: BruneFit,
     laws: Mapping[str, PowerLaw],
+    shortfall: str | None,
 ) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
     """The source's parameters by name, and Mw by station."""
     used = [station for station in stations if station.station_id in fit.stations]
     log_m0_sigma = math.hypot(fit.log_m0_sigma, location_log_sigma(event.origin, used, model))
     quantities = [Quantity(law, fit.log_m0, log_m0_sigma) for law in laws.values()]
     quantities += [Quantity(MW, own.log_m0, own.log_m0_sigma) for own in fit.stations.values()]
-    estimates = iter(derive_all(fit, quantities))
+    estimates = (replace(each, reason=shortfall) if shortfall else each for each in derive_all(fit, quantities))
     return {name: next(estimates) for name in laws}, {station_id: next(estimates) for station_id in fit.stations}
+
+
+def _shortfall(used: Sequence[StationMeasurement], fit: BruneFit, ml: Estimate) -> str | None:
+    """Why the spectra show only a part of a source of this size, if most of them do."""
+    best = fit.fc_bound_index if fit.fc_standing is Standing.UPPER_BOUND else fit.probability.argmax()
+    mw = moment_magnitude(math.exp(fit.log_m0[best]))
+    rupture_s = growth.rupture_duration_s(max(mw, (growth.reached(ml) or -math.inf) - growth.ML_OVER_MW))
+    window_s = median(s.windows["s"].duration_s for s in used)
+    lowest_hz = median(s.spectra["s"].frequencies_hz[s.spectra["s"].usable][0] for s in used)
+    if not growth.holds_rupture(window_s, rupture_s):
+        return reasons.RUPTURE_OUTLASTS
+    return None if growth.shows_level(lowest_hz, rupture_s) else reasons.FC_BELOW_BAND
 
 
 def _measure_guarded(
@@ -125,7 +153,8 @@ def _measure_guarded(
     try:
         # Raising keeps one station's infinities out of the joint fit.
         with np.errstate(divide="raise", over="raise", invalid="raise"):
-            return measure_sensor(event.origin, recording, arrivals, neighbours, model, settings, prepare)
+            near = disturbances(arrivals, neighbours, recording)
+            return measure_sensor(event.origin, recording, arrivals, near, model, settings, prepare)
     except Exception:
         logger.exception("Could not measure %s for event %s", recording.sensor.id, event.id)
         return unmeasured(event.origin, recording.sensor, arrivals, model, reasons.FAILED)

@@ -1,5 +1,6 @@
 """From counts to ground motion, over the band that the instrument can be trusted in."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,18 +16,24 @@ from tstar.records.arrays import Complexes, Floats
 from tstar.records.channels import ChannelId, Response
 from tstar.records.waveforms import Segment
 
+logger = logging.getLogger(__name__)
+
 # Digitisers are flat to 0.8 of the Nyquist frequency, which the top bin's upper edge then stays under.
 _TOP_OF_NYQUIST = 0.75
 _TOP_OF_NYQUIST_GAIN_ONLY = 0.65
 _MIN_SAMPLE_RATE_HZ = 10.0  # the shortest window then holds a sample
 _LOWEST_GAIN_BELOW = 0.1  # a third of a geophone's corner; further down an error in the corner or damping dominates
 _LOWEST_GAIN_ABOVE = 0.3
+_NOTCH_DEPTH = 0.2  # of the gain on both sides; sensors and anti-alias filters ripple by a few per cent
+_NOTCH_LINES_PER_OCTAVE = 96
+_LOWEST_MAINS_HZ = 15.0  # railways run at 16.7 Hz, and no recorder filters out anything lower
 _SHORT_PERIOD_BAND_CODES = ("G", "D", "E", "S")
 _UNKNOWN_SHORT_PERIOD_CORNER_HZ = 2.0
 _UNKNOWN_GEOPHONE_CORNER_HZ = 6.0
+_STOP_OVER_TOP = 1.3  # the filters fade out between the top of the band and this
 _MICROSEISM_CUT_HZ = 0.5
 _LOWEST_AMPLITUDE_HZ = 0.2
-_WOOD_ANDERSON_PERIOD_S = 0.8
+WOOD_ANDERSON_PERIOD_S = 0.8
 _SHORT_PERIOD_S = 1.5
 _DAMPING = 0.7
 _START_TAPER_S = 1.0
@@ -69,7 +76,33 @@ def instrument_band(channel: ChannelId, response: Response, sample_rate_hz: floa
         return None
     # Metadata may state a seismometer's response in any unit, so take the motion in which it is flattest.
     bands = (_pass_band(frequencies_hz, gain / frequencies_hz**order) for order in (1, 2, 0))
-    return max(bands, key=lambda band: band.high_hz / band.low_hz)
+    band = max(bands, key=lambda band: band.high_hz / band.low_hz)
+    if (notch := _first_notch(response, band)) is None:
+        return band
+    if notch.high_hz < _LOWEST_MAINS_HZ:
+        logger.warning(
+            "%s: the response has a notch at %.2g Hz, as no instrument does; it is not used. "
+            "Check the sample rates and coefficients of its digital stages",
+            channel,
+            notch.high_hz,
+        )
+        return None
+    below_hz = FREQUENCIES_HZ[bins_within(band.low_hz, notch.low_hz / _STOP_OVER_TOP)]
+    return Band(band.low_hz, float(below_hz[-1])) if len(below_hz) > 1 else None
+
+
+def _first_notch(response: Response, band: Band) -> Band | None:
+    """From the shoulder to the bottom of the lowest deep dip. Dividing by it would make a tone of the noise there."""
+    top_hz = _STOP_OVER_TOP * band.high_hz
+    lines_hz = np.geomspace(band.low_hz, top_hz, round(_NOTCH_LINES_PER_OCTAVE * math.log2(top_hz / band.low_hz)))
+    gain = np.abs(response.counts_per_metre(lines_hz.copy())) / lines_hz
+    below, above = np.maximum.accumulate(gain), np.maximum.accumulate(gain[::-1])[::-1]
+    # The side lobes of an anti-alias filter dip too, but stay far under the pass band.
+    share = np.divide(gain, np.minimum(below, above), out=np.ones(len(gain)), where=above > _LOWEST_GAIN_BELOW * below)
+    if not (deep := np.flatnonzero(share < _NOTCH_DEPTH)).size:
+        return None
+    shoulder = np.flatnonzero(share[: deep[0]] > 1 - _NOTCH_DEPTH)[-1]
+    return Band(float(lines_hz[shoulder]), float(lines_hz[deep[0]]))
 
 
 def ends_at_rate(response: Response, sample_rate_hz: float) -> bool:
@@ -153,7 +186,7 @@ def _pass_band(frequencies_hz: Floats, gain: Floats) -> Band:
 def _filters(response: Response, band: Band, sample_rate_hz: float, fft_length: int) -> Complexes:
     """From the spectrum of the counts to each trace of `GroundMotion`."""
     frequencies_hz = fft.rfftfreq(fft_length, 1 / sample_rate_hz)
-    stop_hz = min(1.3 * band.high_hz, 0.48 * sample_rate_hz)
+    stop_hz = min(_STOP_OVER_TOP * band.high_hz, 0.48 * sample_rate_hz)
     passed = slice(1, int(np.searchsorted(frequencies_hz, stop_hz)))
     frequencies_hz = frequencies_hz[passed]
     counts_per_metre = response.counts_per_metre(frequencies_hz)
@@ -165,7 +198,7 @@ def _filters(response: Response, band: Band, sample_rate_hz: float, fft_length: 
     low_cut = _rise(frequencies_hz, low_hz / 2, low_hz)
     filters = np.zeros((3, fft_length // 2 + 1), dtype=complex)
     filters[0, passed] = metres_per_count * _velocity_filter(frequencies_hz, band)
-    filters[1, passed] = metres_per_count * low_cut * _pendulum(frequencies_hz, 1 / _WOOD_ANDERSON_PERIOD_S)
+    filters[1, passed] = metres_per_count * low_cut * _pendulum(frequencies_hz, 1 / WOOD_ANDERSON_PERIOD_S)
     filters[2, passed] = metres_per_count * low_cut * _pendulum(frequencies_hz, 1 / _SHORT_PERIOD_S)
     return filters
 

@@ -1,20 +1,25 @@
-"""ML and Rautian's K from peak amplitudes."""
+"""One station's ML and Rautian's K from its peak amplitudes.
+
+Both scales are defined on horizontal S. A station that has only a vertical gets them from the vertical peak times the
+usual ratio of the two, with a wider interval.
+"""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tstar.measure import reasons
-from tstar.measure.averaging import consensus
-from tstar.records.estimates import Estimate, Standing
+from tstar.records.estimates import Estimate
+from tstar.records.measurements import HORIZONTAL_PEAKS, VERTICAL_PEAKS, PeakNames
 from tstar.settings.measurement import MeasurementSettings
 from tstar.textfiles.distance_tables import DistanceTable
 
-_MIN_PEAK_SNR = 2.0
+_MIN_PEAK_SNR = 2.0  # noise then adds at most a tenth to the peak, if their powers add
+_VERTICAL_LOG_SIGMA = 0.17  # of horizontal over vertical peaks, between the stations of the real data sets
+_LARGER_OVER_MEAN_HORIZONTAL = 1.25  # K takes the larger horizontal and ML their mean; from the same data
 _WOOD_ANDERSON_MM_PER_NM = 2080e-6  # tables of -log A0 are for the trace of the real instrument
 
 
@@ -85,52 +90,56 @@ def ml_law(settings: MeasurementSettings) -> DistanceLaw:
 
 
 def station_ml(
-    station_id: str, amplitudes: Mapping[str, float], distance_km: float, clipped: bool, settings: MeasurementSettings
+    station_id: str,
+    amplitudes: Mapping[str, float],
+    distance_km: float,
+    shortfall: str | None,
+    settings: MeasurementSettings,
 ) -> Estimate:
-    if "wood_anderson_nm" not in amplitudes:
-        return Estimate.absent(reasons.NO_HORIZONTAL)
-    peak_nm, noise_nm = amplitudes["wood_anderson_nm"], amplitudes.get("wood_anderson_noise_nm", 0)
+    """`shortfall` is the reason why the true peak may be larger than the one that was read, if there is one."""
+    law, (keys, gain, log_sigma) = ml_law(settings), _reading(amplitudes, settings)
+    peak_nm, noise_nm = gain * amplitudes[keys.wood_anderson_nm], gain * amplitudes.get(keys.wood_anderson_noise_nm, 0)
     term = settings.ml_station_terms.get(station_id, 0)
-    return _station_value(ml_law(settings), peak_nm, noise_nm, distance_km, clipped, term)
+    return _station_value(law, _Peak(peak_nm, noise_nm, log_sigma, shortfall), distance_km, term)
 
 
 def station_k(
-    amplitudes: Mapping[str, float], distance_km: float, clipped: bool, settings: MeasurementSettings
+    amplitudes: Mapping[str, float], distance_km: float, shortfall: str | None, settings: MeasurementSettings
 ) -> Estimate:
-    if "s_horizontal_um" not in amplitudes:
-        return Estimate.absent(reasons.NO_HORIZONTAL)
     if "p_vertical_um" not in amplitudes:
         return Estimate.absent(reasons.NO_VERTICAL)
-    peak_um = amplitudes["p_vertical_um"] + amplitudes["s_horizontal_um"]
-    noise_um = 2 * amplitudes.get("horizontal_noise_um", 0)
-    return _station_value(k_law(settings), peak_um, noise_um, distance_km, clipped)
+    keys, gain, log_sigma = _reading(amplitudes, settings)
+    gain *= _LARGER_OVER_MEAN_HORIZONTAL if keys is VERTICAL_PEAKS else 1
+    peak_um = amplitudes["p_vertical_um"] + gain * amplitudes[keys.s_um]
+    noise_um = 2 * gain * amplitudes.get(keys.noise_um, 0)
+    return _station_value(k_law(settings), _Peak(peak_um, noise_um, log_sigma, shortfall), distance_km)
 
 
-def network_magnitude(stations: Sequence[Estimate], law: DistanceLaw) -> Estimate:
-    """The robust mean of the measured values; failing those, the median of the bounds."""
-    values = np.array([station.value for station in stations if station.standing is Standing.MEASURED])
-    if len(values):
-        mean = consensus(values, np.zeros(len(values)), law.station_scatter)
-        return Estimate.normal(mean.value, mean.sigma)
-    for standing in (Standing.LOWER_BOUND, Standing.UPPER_BOUND):
-        if bounds := [station for station in stations if station.standing is standing]:
-            return sorted(bounds, key=lambda bound: bound.value or 0)[len(bounds) // 2]
-    return Estimate.absent(commonest_reason(station.reason for station in stations))
+class _Peak(NamedTuple):
+    signal: float
+    noise: float
+    log_sigma: float
+    """In log10, beyond the law's own scatter."""
+    shortfall: str | None
 
 
-def commonest_reason(station_reasons: Iterable[str | None]) -> str:
-    counts = Counter(reason for reason in station_reasons if reason)
-    return counts.most_common(1)[0][0] if counts else reasons.NO_DATA
+def _reading(amplitudes: Mapping[str, float], settings: MeasurementSettings) -> tuple[PeakNames, float, float]:
+    """Which peaks there are, the factor that makes horizontal ones of them, and the error of its log10."""
+    if VERTICAL_PEAKS.wood_anderson_nm in amplitudes:
+        return VERTICAL_PEAKS, settings.horizontal_over_vertical, _VERTICAL_LOG_SIGMA
+    return HORIZONTAL_PEAKS, 1.0, 0.0
 
 
-def _station_value(
-    law: DistanceLaw, peak: float, noise: float, distance_km: float, clipped: bool, term: float = 0
-) -> Estimate:
-    value = law.magnitude(peak, distance_km)
+def _station_value(law: DistanceLaw, peak: _Peak, distance_km: float, term: float = 0) -> Estimate:
+    is_faint = peak.signal < _MIN_PEAK_SNR * peak.noise and peak.shortfall is None
+    # The bound is the level that the peak failed to reach: a bound at the peak itself would drag the event down.
+    value = law.magnitude(_MIN_PEAK_SNR * peak.noise if is_faint else peak.signal, distance_km)
     if value is None:
         return Estimate.absent(reasons.OUTSIDE_LAW)
-    if clipped:
-        return Estimate.at_least(value + term, reasons.CLIPPED)
-    if peak < _MIN_PEAK_SNR * noise:
+    if is_faint:
         return Estimate.at_most(value + term, reasons.NOISE)
-    return Estimate.normal(value + term, law.station_scatter)
+    if peak.signal < _MIN_PEAK_SNR * peak.noise:
+        return Estimate.absent(reasons.NOISE)  # what clipped it was there before this event
+    if peak.shortfall:
+        return Estimate.at_least(value + term, peak.shortfall)
+    return Estimate.normal(value + term, math.hypot(law.station_scatter, law.slope * peak.log_sigma))

@@ -9,8 +9,10 @@ from tstar.measure import reasons
 from tstar.measure.amplitudes import peak_amplitudes
 from tstar.measure.arrivals import Arrivals
 from tstar.measure.components import Component, Prepare, live_components, response_key
-from tstar.measure.instrument import Band
+from tstar.measure.growth import ML_OVER_MW, holds_rupture, rupture_duration_s, shows_level
+from tstar.measure.instrument import WOOD_ANDERSON_PERIOD_S, Band
 from tstar.measure.magnitudes import station_k, station_ml
+from tstar.measure.neighbours import surge_time
 from tstar.measure.propagation import s_plateau_per_moment
 from tstar.measure.spectra import MIN_USABLE_BINS, coda_power, p_coda_under_s, spectrum_of, window_power
 from tstar.measure.windows import ideal_windows, is_free, p_coda_window, place_windows, span_of
@@ -23,6 +25,7 @@ from tstar.records.waveforms import Recording, Segment, Window
 from tstar.settings.measurement import MeasurementSettings
 
 _SIGNAL_WINDOWS = ("p", "s", "coda")
+_MIN_HALF_S = 4.0
 
 
 def measure_sensor(
@@ -37,18 +40,17 @@ def measure_sensor(
     """Windows, spectra, amplitudes, ML and K. Mw and t* are left absent, for the fit to fill in."""
     sensor = recording.sensor
     span = span_of(arrivals, settings)
-    components = prepare(recording, span) if span else reasons.TOO_FAR
-    if span is None or isinstance(components, str):
-        return unmeasured(origin, sensor, arrivals, model, str(components))
+    components = prepare(recording, _before_surge(span, recording, arrivals, neighbours, settings)) if span else None
+    if span is None or not isinstance(components, list):
+        return unmeasured(origin, sensor, arrivals, model, str(components or reasons.TOO_FAR))
 
     gaps = [gap for component in components for gap in component.gaps(span)]
     windows, rejections = place_windows(arrivals, gaps, neighbours, settings)
     for name in _SIGNAL_WINDOWS:
         if name in windows and any(component.is_clipped(windows[name]) for component in components):
             rejections[name] = reasons.CLIPPED
-    if "s" not in rejections and any(component.is_distorted(windows["s"]) for component in components):
+    if "s" not in rejections and _is_distorted(components, windows["s"]):
         rejections["s"] = reasons.DISTORTED
-    clipped = rejections.get("s") in (reasons.CLIPPED, reasons.DISTORTED)
 
     # Close to the source there is no room for a P spectrum, but still for a peak.
     peak_windows = dict(windows)
@@ -59,12 +61,18 @@ def measure_sensor(
     amplitudes = peak_amplitudes(components, peak_windows)
     spectra = _spectra(components, arrivals, gaps, windows, rejections, settings)
 
-    ml = station_ml(sensor.station_id, amplitudes, arrivals.distance_km, clipped, settings)
-    k_rautian = station_k(amplitudes, arrivals.distance_km, clipped, settings)
     if "s" not in windows:
         ml = k_rautian = Estimate.absent(rejections["s"])
-    elif "p" not in peak_windows:
-        k_rautian = Estimate.absent(rejections["p"])
+    elif _has_lost_horizontals(recording, components):
+        ml = k_rautian = Estimate.absent(reasons.NO_HORIZONTAL)
+    else:
+        plain = station_ml(sensor.station_id, amplitudes, arrivals.distance_km, None, settings).measured
+        rupture_s = max(arrivals.rupture_s, 0.0 if plain is None else rupture_duration_s(plain - ML_OVER_MW))
+        shortfall = _shortfall(components, windows["s"], rejections.get("s"), rupture_s)
+        ml = station_ml(sensor.station_id, amplitudes, arrivals.distance_km, shortfall, settings)
+        k_rautian = station_k(amplitudes, arrivals.distance_km, shortfall, settings)
+        if "p" not in peak_windows:
+            k_rautian = Estimate.absent(rejections["p"])
 
     channels = [component.channel for component in components]
     return replace(
@@ -76,6 +84,49 @@ def measure_sensor(
         ml=ml,
         k_rautian=k_rautian,
     )
+
+
+def _before_surge(
+    span: Window,
+    recording: Recording,
+    arrivals: Arrivals,
+    neighbours: Sequence[Arrivals],
+    settings: MeasurementSettings,
+) -> Window:
+    """The span without a far larger signal that follows the event's direct waves."""
+    direct = [
+        window for name, window in place_windows(arrivals, (), neighbours, settings).windows.items() if name != "coda"
+    ]
+    own_end = max((window.end_time for window in direct), default=arrivals.p_time)
+    surge = surge_time(recording, Window(span.start_time, own_end), span.end_time)
+    return Window(span.start_time, min(span.end_time, surge))
+
+
+def _is_distorted(components: Sequence[Component], window: Window) -> bool:
+    """A grown window is also tried by its first half, and so on, since a sensor recovers before such a window ends."""
+    if any(component.is_distorted(window) for component in components):
+        return True
+    half = Window(window.start_time, window.start_time + window.duration_s / 2)
+    return half.duration_s >= _MIN_HALF_S and _is_distorted(components, half)
+
+
+def _has_lost_horizontals(recording: Recording, components: Sequence[Component]) -> bool:
+    """A sensor whose horizontals have failed gives no magnitude, since its series would step with the change."""
+    sends = any(recording.segments.get(channel.id) for channel in recording.sensor.horizontals)
+    return sends and all(component.channel.is_vertical for component in components)
+
+
+def _shortfall(
+    components: Sequence[Component], s_window: Window, rejection: str | None, rupture_s: float
+) -> str | None:
+    """Why the true peak may be larger than the one in the S window."""
+    if rejection in (reasons.CLIPPED, reasons.DISTORTED):
+        return reasons.CLIPPED
+    if not holds_rupture(s_window.duration_s, rupture_s):
+        return reasons.RUPTURE_OUTLASTS
+    lowest_hz = max(component.band.low_hz for component in components)
+    # The peak lies near the source's corner, or near the Wood-Anderson's if that is higher.
+    return None if shows_level(lowest_hz, min(rupture_s, WOOD_ANDERSON_PERIOD_S)) else reasons.FC_BELOW_BAND
 
 
 def unmeasured(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tstar.measure import reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
+from tstar.measure.growth import grown_window_s
 from tstar.network.velocity import VelocityModel
 from tstar.records.channels import Sensor
 from tstar.records.events import Event
@@ -21,6 +22,7 @@ _MAX_S_TRAVEL_TIME_S = 150.0  # keeps the whole span inside the shortest ring bu
 _S_WINDOW_PER_TRAVEL_TIME = 0.25
 _S_SHARE_KEPT = 0.4
 _NOISE_S = 8.0
+_LONGEST_NOISE_S = 16.0  # resolves the lowest frequency of the grid
 _SETTLING_S = 2.0  # for the filters, before the noise window
 _END_MARGIN_S = 0.2
 _SHORTEST_S = {"noise": 1.0, "p": 0.6, "s": 1.0}
@@ -43,7 +45,9 @@ def span_of(arrivals: Arrivals, settings: MeasurementSettings) -> Window | None:
     if not (arrivals.distance_km <= settings.max_distance_km and arrivals.s_travel_time_s <= _MAX_S_TRAVEL_TIME_S):
         return None
     ideal = ideal_windows(arrivals, settings)
-    return Window(ideal["noise"].start_time - _SETTLING_S, ideal["coda"].end_time + _END_MARGIN_S)
+    return Window(
+        ideal["noise"].start_time - _SETTLING_S, max(window.end_time for window in ideal.values()) + _END_MARGIN_S
+    )
 
 
 def ideal_windows(arrivals: Arrivals, settings: MeasurementSettings) -> dict[str, Window]:
@@ -52,7 +56,7 @@ def ideal_windows(arrivals: Arrivals, settings: MeasurementSettings) -> dict[str
     s_doubt_s = _doubt_s(arrivals.s_travel_time_s, arrivals.s_picked)
     # Close to the source the S window may take in some P coda, which is weak beside S, but never the P onset.
     s_lead_s = min(ONSET_RAMP_S + _PICK_ERROR_S + s_doubt_s, 0.8 * (arrivals.s_time - arrivals.p_time))
-    s_length_s = max(settings.s_window_s, _S_WINDOW_PER_TRAVEL_TIME * arrivals.s_travel_time_s)
+    s_length_s = max(settings.s_window_s, _S_WINDOW_PER_TRAVEL_TIME * arrivals.s_travel_time_s + s_doubt_s)
 
     # The coda loses high frequencies as it ages, so stations and events share lapse times: the S window gives way
     # to the first as far as it can, and beyond that they come in steps.
@@ -61,8 +65,10 @@ def ideal_windows(arrivals: Arrivals, settings: MeasurementSettings) -> dict[str
         lapse_s = step_s * math.ceil((arrivals.s_travel_time_s + s_length_s) / step_s)
     coda_start = arrivals.origin_time + lapse_s
     s_window = Window(arrivals.s_time - s_lead_s, min(arrivals.s_time + s_length_s, coda_start))
+    if grown_s := grown_window_s(arrivals.rupture_s):
+        s_window = Window(s_window.start_time, arrivals.s_time + max(s_length_s, grown_s))
     return {
-        "noise": Window(p_start - max(_NOISE_S, s_length_s), p_start),
+        "noise": Window(p_start - max(_NOISE_S, s_length_s, min(grown_s, _LONGEST_NOISE_S)), p_start),
         "p": Window(p_start, min(s_window.start_time, arrivals.p_time + s_length_s)),
         "s": s_window,
         "coda": Window(coda_start, coda_start + settings.coda_window_s),
@@ -86,10 +92,15 @@ def place_windows(
         onsets = [_p_start(other) for other in neighbours if other.p_time > p_matters_from]
         onsets += [other.s_time - _PICK_ERROR_S for other in neighbours if other.s_time > quiet_until]
         shortest_s = _SHORTEST_S.get(name, settings.coda_window_s / 2)
+        if name == "s" and arrivals.rupture_s:  # what it has grown by gives way to a gap, or to the record's end
+            usual_end = ideal_windows(arrivals._replace(rupture_s=0.0), settings)["s"].end_time
+            onsets += [gap.start_time for gap in gaps if gap.start_time >= usual_end]
         if isinstance(placed := _cut_back(window, min(onsets, default=math.inf), gaps, shortest_s, name), str):
             placement.rejections[name] = placed
         else:
             placement.windows[name] = placed
+    if ideal["coda"].start_time < arrivals.s_time + arrivals.rupture_s:
+        placement.rejections.setdefault("coda", reasons.RUPTURE_OUTLASTS)
     return placement
 
 

@@ -1,12 +1,32 @@
 """What is measured on one earthquake."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 from tstar.records.arrays import Floats, Mask
 from tstar.records.estimates import Estimate
 from tstar.records.events import Event
 from tstar.records.waveforms import Window
+
+Components = Literal["horizontal", "vertical", "both"]
+
+_MIN_HORIZONTAL_STATIONS = 3  # the fewest among which one faulty station is outvoted
+
+
+class PeakNames(NamedTuple):
+    """The keys of `StationMeasurement.amplitudes`."""
+
+    wood_anderson_nm: str
+    wood_anderson_noise_nm: str
+    s_um: str
+    noise_um: str
+
+
+HORIZONTAL_PEAKS = PeakNames("wood_anderson_nm", "wood_anderson_noise_nm", "s_horizontal_um", "horizontal_noise_um")
+VERTICAL_PEAKS = PeakNames(
+    "wood_anderson_vertical_nm", "wood_anderson_vertical_noise_nm", "s_vertical_um", "vertical_noise_um"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +73,20 @@ class StationMeasurement:
     ml: Estimate
     k_rautian: Estimate
 
+    @property
+    def ml_components(self) -> Components | None:
+        """What ML and K were read on."""
+        if self.ml.value is None and self.k_rautian.value is None:
+            return None
+        return "vertical" if VERTICAL_PEAKS.wood_anderson_nm in self.amplitudes else "horizontal"
+
+
+def ml_stations(stations: Sequence[StationMeasurement]) -> list[StationMeasurement]:
+    """Those that make the event's ML and K. Verticals stand in only where too few horizontals give a value."""
+    horizontal = [station for station in stations if station.ml_components == "horizontal"]
+    is_enough = sum(station.ml.measured is not None for station in horizontal) >= _MIN_HORIZONTAL_STATIONS
+    return horizontal if is_enough else list(stations)
+
 
 @dataclass(frozen=True)
 class SourceParameters:
@@ -76,3 +110,9 @@ class MeasuredEvent:
     source: SourceParameters
     stations: tuple[StationMeasurement, ...]
     """One for each station that had any data."""
+
+    @property
+    def ml_components(self) -> Components | None:
+        """What the event's ML and K were read on."""
+        kinds = {station.ml_components for station in ml_stations(self.stations)} - {None}
+        return "both" if len(kinds) > 1 else next(iter(kinds), None)

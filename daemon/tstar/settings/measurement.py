@@ -41,6 +41,8 @@ class MeasurementSettings(Section):
     """Farther stations give no ML."""
     ml_station_terms: dict[StationId, MagnitudeTerm] = Field(default_factory=dict)
     """What is added to a station's ML, by `NET.STA`."""
+    horizontal_over_vertical: float = Field(1.7, ge=0.3, le=10)
+    """The ratio of S peaks that gives ML and K to a station with a vertical alone. Hard rock has less, ash more."""
     ml_distance_table: Path | DistanceTable | None = Field(None, examples=["ml_table.csv"])
     """-log A0 by hypocentral distance in km, in place of a, b and c: a file, or pairs of distance and term."""
     k_distance_table: Path | DistanceTable | None = Field(None, examples=["k_table.csv"])

@@ -110,6 +110,7 @@ def _event_row(measured: MeasuredEvent) -> Row:
         "depth_km": real(origin.depth_km),
         "kind": event.kind,
         "located_by": event.located_by,
+        "ml_components": measured.ml_components,
     }
     if origin.errors is not None:
         row |= {column: real(getattr(origin.errors, name)) for name, column in ERROR_COLUMNS.items()}

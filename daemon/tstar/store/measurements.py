@@ -46,6 +46,7 @@ def _measurement_row(station: StationMeasurement) -> Row:
         "station": station.station_id,
         "sensor": station.sensor_id,
         "response_key": station.response_key,
+        "ml_components": station.ml_components,
         "amplitudes": strict_json(station.amplitudes),
         **{name: real(getattr(station, name)) for name in _NUMBERS},
     }

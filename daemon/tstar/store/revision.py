@@ -14,7 +14,7 @@ from tstar.store.measurements import insert_measurements
 def revise_event(db: Database, measured: MeasuredEvent, classification: Classification) -> bool:
     """False if the event has gone meanwhile. What was derived from the old measurements goes, to be made again."""
     event_id = measured.event.id
-    source: Row = {}
+    source: Row = {"ml_components": measured.ml_components}
     for name in SOURCE_ESTIMATES:
         source |= estimate_columns(name, getattr(measured.source, name))
     signal_class: Row = {"class": classification.signal_class and classification.signal_class.value}

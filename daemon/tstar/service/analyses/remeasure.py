@@ -12,6 +12,7 @@ from tstar.attenuation.monitor import look_back
 from tstar.attenuation.observation import observe
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.measure.components import live_components, response_key
+from tstar.measure.growth import may_have_grown
 from tstar.records.calibration import Calibration
 from tstar.records.channels import Sensor
 from tstar.records.events import Event
@@ -26,7 +27,7 @@ from tstar.store.attenuation import save_points
 from tstar.store.attenuation_state import load_state, recall_spectra
 from tstar.store.calibration import note_calibration, stored_model
 from tstar.store.database import Database, StorageError
-from tstar.store.events import events_between, iter_events
+from tstar.store.events import events_between, iter_events, load_event
 from tstar.store.revision import is_final_and_near, measured_with, monitored_stations, revise_event
 from tstar.store.waveforms import load_waveforms, save_waveforms
 
@@ -47,7 +48,8 @@ class StoredEvent:
         self._db, self._event = db, event
         self._context = replace(context, settings=settings, model=stored_model(db, digest))
         sensors = context.inventory.sensors_at(event.origin.time)
-        self.spans = needed_spans(event, sensors, self._context.model, settings.measurement)
+        is_large = (stored := load_event(db, event.id)) is not None and may_have_grown(stored.source)
+        self.spans = needed_spans(event, sensors, self._context.model, settings.measurement, is_large)
 
     def complete(self, late: Sequence[Segment], calibration: Calibration | None) -> MeasuredEvent | None:
         """None if `late` holds nothing new, or the other stations' waveforms are gone."""

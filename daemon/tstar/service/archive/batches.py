@@ -44,18 +44,21 @@ class MeasureUnit:
 
     def _tasks(self, event: Event, shared: Shared) -> list[tuple[Task, str]]:
         context, origin = shared.context, event.origin
-        if job := self._job(event, shared):
+        job = self._job(event, shared)
+        if job and job.may_be_large(context.model):
+            job = self._job(event, shared, is_large=True)
+        if job:
             return [(LocalTask(job, context, shared.calibration), "local")]
         sensors = context.inventory.sensors_at(origin.time)
         if sensors and event_kind(origin, sensors) != "local" and (task := catalog_task(context, self.source, event)):
             return [(task, "distant")]
         return []
 
-    def _job(self, event: Event, shared: Shared) -> Job | None:
+    def _job(self, event: Event, shared: Shared, is_large: bool = False) -> Job | None:
         context, channels = shared.context, shared.channels
         sensors = context.inventory.sensors_at(event.origin.time)
         sensors = [sensor for sensor in sensors if any(channel.id in channels for channel in sensor.channels)]
-        spans = needed_spans(event, sensors, context.model, context.settings.measurement)
+        spans = needed_spans(event, sensors, context.model, context.settings.measurement, is_large)
         if not spans:
             return None
         whole = Window(min(span.start_time for _, span in spans), max(span.end_time for _, span in spans))

@@ -5,21 +5,14 @@ that families, swarms and the attenuation monitor see the same series as without
 """
 
 import logging
-import math
-import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from tstar.ingest.segments import recording_of
-from tstar.measure.arrivals import arrivals_at
-from tstar.network.velocity import VelocityModel
+from tstar.measure.growth import rough_size
 from tstar.records.calibration import Calibration
-from tstar.records.channels import Motion
-from tstar.records.waveforms import Window
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.jobs import Job
 from tstar.service.pipeline.local_task import LocalResult, LocalTask
@@ -31,13 +24,6 @@ logger = logging.getLogger(__name__)
 _MAX_BYTES = 2_000_000_000
 _MAX_REMEMBERED = 500
 _TURNS_A_ROUND = 4
-_AFTER_S_S = 1.0
-_TYPICAL_RAD_S = 2 * math.pi * 5.0
-_TO_VELOCITY: dict[Motion, float] = {
-    "displacement": _TYPICAL_RAD_S,
-    "velocity": 1.0,
-    "acceleration": 1 / _TYPICAL_RAD_S,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +75,9 @@ class Backlog:
     def add(self, job: Job) -> None:
         sensor_ids = [recording.sensor.id for recording in job.recordings]
         waiting = Waiting(job.event, job.neighbours, sensor_ids, job.segments, job.seed_time)
-        if place := enqueue(self._db, waiting, rough_size(job, self._context().model), time.time()):
+        if place := enqueue(
+            self._db, waiting, rough_size(job.event, job.recordings, self._context().model), time.time()
+        ):
             if not self._waiting:
                 logger.info("Events come faster than they are measured; the largest go first")
             self._waiting[place.position] = place
@@ -135,17 +123,3 @@ class Backlog:
         sensors = {sensor.id: sensor for sensor in self._context().inventory.sensors_at(waiting.event.origin.time)}
         recordings = (recording_of(sensors[name], waiting.segments) for name in waiting.sensor_ids if name in sensors)
         return Job(waiting.event, tuple(recordings), tuple(waiting.neighbours), waiting.seed_time)
-
-
-def rough_size(job: Job, model: VelocityModel) -> float:
-    """log10 of the median, over channels, of the velocity swing from P to S times distance. It only ranks events."""
-    swings = []
-    sensors = [recording.sensor for recording in job.recordings]
-    for recording, arrivals in zip(job.recordings, arrivals_at(job.event, sensors, model), strict=True):
-        direct = Window(arrivals.p_time, arrivals.s_time + _AFTER_S_S)
-        for channel in recording.sensor.channels:
-            parts = (part.within(direct).astype(float) for part in recording.segments.get(channel.id, ()))
-            counts = max((float(np.ptp(part)) for part in parts if len(part)), default=0.0)
-            if counts and (response := channel.response):
-                swings.append(counts / response.sensitivity * _TO_VELOCITY[response.motion] * arrivals.distance_km)
-    return math.log10(statistics.median(swings)) if swings else -math.inf

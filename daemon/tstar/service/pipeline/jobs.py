@@ -9,6 +9,7 @@ from tstar.ingest.buffers import WaveformBuffers
 from tstar.measure.arrivals import arrivals_at
 from tstar.measure.components import Prepare, live_components
 from tstar.measure.event import measure_event
+from tstar.measure.growth import LONGEST_RUPTURE_S, may_grow
 from tstar.measure.windows import span_of
 from tstar.network.velocity import VelocityModel
 from tstar.records.calibration import Calibration
@@ -44,6 +45,10 @@ class Job:
     def segments(self) -> list[Segment]:
         return [part for recording in self.recordings for parts in recording.segments.values() for part in parts]
 
+    def may_be_large(self, model: VelocityModel) -> bool:
+        """Whether it should be cut again, with the spans of a large event."""
+        return may_grow(self.event, self.recordings, model)
+
     def run(
         self,
         model: VelocityModel,
@@ -55,7 +60,10 @@ class Job:
         return measured if calibration is None else fit_against(calibration, measured, model, settings)
 
 
-def needed_spans(event: Event, sensors: Sequence[Sensor], model: VelocityModel, settings: MeasurementSettings) -> Spans:
-    """The sensors near enough to be measured, each with the samples that this takes."""
-    spans = (span_of(arrivals, settings) for arrivals in arrivals_at(event, sensors, model))
+def needed_spans(
+    event: Event, sensors: Sequence[Sensor], model: VelocityModel, settings: MeasurementSettings, is_large: bool = False
+) -> Spans:
+    """The sensors near enough to be measured, each with the samples that this takes: for a large event, the most."""
+    rupture_s = LONGEST_RUPTURE_S if is_large else 0.0
+    spans = (span_of(each._replace(rupture_s=rupture_s), settings) for each in arrivals_at(event, sensors, model))
     return [(sensor, span) for sensor, span in zip(sensors, spans, strict=True) if span]

@@ -23,6 +23,7 @@ class _Waiting(NamedTuple):
     due_time: float
     detection: Detection
     spans: Spans
+    is_revision: bool = False
 
 
 class LocalStage:
@@ -69,8 +70,8 @@ class LocalStage:
                 self._schedule(detection)
             elif due_time <= time:
                 waiting = self._waiting.pop(0)
-                if not self._is_distant(waiting.detection.event, due_time):
-                    yield LocalTask(self._job(waiting), self._context, self._calibration())
+                if waiting.is_revision or not self._is_distant(waiting.detection.event, due_time):
+                    yield self._task(waiting)
             else:
                 return
 
@@ -88,10 +89,23 @@ class LocalStage:
         sensors = self._detector.inventory.sensors_at(event.origin.time)
         sending = [sensor for sensor in sensors if self._buffers.has_data(sensor, moment)]
         spans = needed_spans(event, sending, self._context.model, self._context.settings.measurement)
-        due_time = max([detection.decision_time, *(span.end_time for _, span in spans)])
-        insort(self._waiting, _Waiting(due_time, detection, spans), key=lambda waiting: waiting.due_time)
+        self._wait_for(detection, spans, detection.decision_time)
+
+    def _wait_for(self, detection: Detection, spans: Spans, now: float, is_revision: bool = False) -> None:
+        due_time = max([now, *(span.end_time for _, span in spans)])
+        insort(self._waiting, _Waiting(due_time, detection, spans, is_revision), key=lambda waiting: waiting.due_time)
+
+    def _task(self, waiting: _Waiting) -> LocalTask:
+        """An event that may outlast its windows is told at once, as provisional, and measured again a minute later."""
+        job, context = self._job(waiting), self._context
+        is_provisional = not waiting.is_revision and job.may_be_large(context.model)
+        if is_provisional:
+            sensors = [sensor for sensor, _ in waiting.spans]
+            spans = needed_spans(job.event, sensors, context.model, context.settings.measurement, is_large=True)
+            self._wait_for(waiting.detection, spans, waiting.due_time, is_revision=True)
+        return LocalTask(job, context, self._calibration(), provisional=is_provisional)
 
     def _job(self, waiting: _Waiting) -> Job:
-        due_time, detection, spans = waiting
+        due_time, detection, spans, _ = waiting
         begun = [each.event for each in self._detector.look_ahead(self._buffers, due_time)]
         return Job.cut(detection.event, spans, self._buffers, self._recent + begun, detection.seed_time)

@@ -10,7 +10,7 @@ from tstar.network.geometry import KM_PER_DEGREE
 from tstar.records.distant import MAGNITUDE_TYPES, DistantEvent
 from tstar.records.estimates import Estimate
 from tstar.records.events import Event, OriginErrors, Pick
-from tstar.records.measurements import MeasuredEvent
+from tstar.records.measurements import MeasuredEvent, ml_stations
 from tstar.records.times import iso_time
 from tstar.store.columns import estimate_columns
 from tstar.store.distant import DIRECTION_ESTIMATES
@@ -25,6 +25,7 @@ _HEAD = f"""<?xml version="1.0" encoding="utf-8"?>
 """
 _FOOT = "  </eventParameters>\n</q:quakeml>\n"
 _MAGNITUDE_TYPES = {"mw": "Mw", "ml": "ML", "k_rautian": "K"}  # in order of preference
+_FROM_VERTICALS = {"vertical": "From vertical components", "both": "Partly from vertical components"}
 _ONE_SIGMA_ELLIPSE_PERCENT = 39.35
 _LONGEST_CODE = 8
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -77,7 +78,7 @@ def _event(measured: MeasuredEvent, distant: DistantEvent | None, provisional: b
         magnitudes += _add_distant_magnitudes(element, distant)
     preferred = _uri("magnitude", event.id, magnitudes[0]) if magnitudes else None
     _add(element, preferredOriginID=_uri("origin", event.id), preferredMagnitudeID=preferred, type="earthquake")
-    _add_own(element, id=event.id, kind=event.kind, located_by=event.located_by)
+    _add_own(element, id=event.id, kind=event.kind, located_by=event.located_by, ml_components=measured.ml_components)
     for name in SOURCE_ESTIMATES:
         _add_own(element, **estimate_columns(name, getattr(measured.source, name)))
     if distant:
@@ -154,10 +155,13 @@ def _add_waveform_id(parent: Element, dotted_codes: str) -> None:
 
 def _add_magnitude(parent: Element, measured: MeasuredEvent, name: str) -> None:
     event_id = measured.event.id
-    stations = [station for station in measured.stations if getattr(station, name).measured is not None]
+    counted = measured.stations if name == "mw" else ml_stations(measured.stations)
+    stations = [station for station in counted if getattr(station, name).measured is not None]
     magnitude = SubElement(parent, "magnitude", publicID=_uri("magnitude", event_id, name))
     _add_size(magnitude, event_id, name, getattr(measured.source, name))
     _add(magnitude, stationCount=len(stations), evaluationMode="automatic")
+    if name != "mw" and measured.ml_components in _FROM_VERTICALS:
+        _add(SubElement(magnitude, "comment"), text=_FROM_VERTICALS[measured.ml_components])
     for station in stations:
         uri = _uri("station-magnitude", event_id, name, station.station_id)
         _add(SubElement(magnitude, "stationMagnitudeContribution"), stationMagnitudeID=uri)

@@ -56,7 +56,7 @@ EVENTS = ExportTable(
         "id time latitude longitude depth_km kind m0_nm fc_hz mw ml k_rautian mwp mb ms",
         [
             *("located_by", "provisional", "pick_count", "station_count", *ERROR_COLUMNS.values(), "depth_note"),
-            *("measured_to", "rejected_channels", "clipped_channels", *CLASS_COLUMNS, "grade"),
+            *("measured_to", "rejected_channels", "clipped_channels", "ml_components", *CLASS_COLUMNS, "grade"),
         ],
         [*SOURCE_ESTIMATES, *_DISTANT_ESTIMATES],
     ),
@@ -92,7 +92,7 @@ def _with_delta_standings(row: Row) -> Row:
 MEASUREMENTS = ExportTable(
     _columns(
         "event_id time station t_star_s delta_t_star_s delta_t_star_coda_s",
-        ["sensor", "response_key", "distance_km", "azimuth_deg", "s_travel_time_s", "cluster"],
+        ["sensor", "response_key", "distance_km", "azimuth_deg", "s_travel_time_s", "cluster", "ml_components"],
         [*STATION_ESTIMATES, *DELTAS],
     ),
     f"""SELECT measurements.*, cluster, {", ".join(_DELTA_COLUMNS)}

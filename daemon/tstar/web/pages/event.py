@@ -60,6 +60,7 @@ def event_page(site: WebSite, db: Database, event_id: str, page: int) -> dict[st
         "event": event,
         "listed": rows[0],
         "source": measured.source,
+        "ml_components": measured.ml_components,
         "context": context,
         "stations": [(station, *_changes(changes.get(station.station_id))) for station in stations],
         "panels": list(_panels(db, measured, stations[(page - 1) * PAGE_STATIONS :][:PAGE_STATIONS], context)),
