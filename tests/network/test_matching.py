@@ -5,9 +5,10 @@ import pytest
 
 from tests.network.stated import channel, geophone, network
 from tstar.ingest.formats import read_other_format
-from tstar.network.matching import match_channels
+from tstar.network.matching import match_channels, match_picks
 from tstar.network.metadata import from_obspy, read_inventory
 from tstar.records.channels import ChannelId
+from tstar.records.events import Event, Origin, Pick
 from tstar.records.waveforms import Window
 
 INVENTORY = from_obspy(
@@ -60,3 +61,33 @@ def test_crls_sac_files_find_the_channels_that_its_conversion_gave_them(field_da
     found = {name: str(matches[segment.channel]) for name, segment in segments.items() if segment.channel in matches}
     assert len(found) == 2
     assert found.items() <= wanted.items()
+
+
+@pytest.mark.parametrize("code", ["Z", "HZ", "H Z", "hz"])
+def test_short_codes_of_any_format(code):
+    assert matched(f"XX.A..{code}") == ["XX.A..HHZ"]
+
+
+def test_band_and_component_name_a_channel():
+    assert matched("XX.A..BZ", rate_hz=20) == ["XX.A..BHZ"]
+
+
+def stations_after_matching(*names, travel_s=2.0):
+    picks = tuple(Pick(name, "P", 1.7e9 + travel_s + i / 10) for i, name in enumerate(names))
+    (event,) = match_picks([Event("a", Origin(1.7e9, 55.1, 160.2, 5), picks)], INVENTORY)
+    return [(pick.station_id, round(pick.time - 1.7e9, 1)) for pick in event.picks]
+
+
+@pytest.mark.parametrize("name", [".A", "IR.A", ".a", ".XX_A", ".XX.A", ".XXA"])
+def test_a_pick_goes_to_the_only_station_of_its_code(name, caplog):
+    assert stations_after_matching(name) == [("XX.A", 2)]
+    assert f"{name} as XX.A" in caplog.text
+
+
+def test_a_pick_with_the_full_name_outranks_a_renamed_one():
+    assert stations_after_matching("IR.A", "XX.A") == [("XX.A", 2.1)]
+
+
+def test_a_far_station_of_the_same_code_keeps_its_pick(caplog):
+    assert stations_after_matching("YY.A", ".C", travel_s=300) == [("YY.A", 300), (".C", 300.1)]
+    assert "fit no one station of the metadata: .C, YY.A" in caplog.text

@@ -1,6 +1,7 @@
 """`tstar classify`: what kind of signal a record holds."""
 
 import sys
+from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
@@ -39,6 +40,8 @@ def classify(
     context = Context.load(load_settings(config, inventory=inventory, velocity_model=velocity_model))
     with progress_bar("Indexing ") as progress:
         archive = WaveformArchive(waveforms, progress)
+    archive.complete_names(context.inventory)
+    context = replace(context, inventory=archive.add_channels_to(context.inventory))
     with progress_bar("Classifying") as progress:
         rows = classified_records(context, archive, distance_km, progress)
     if output_format is ClassifyFormat.JSON:

@@ -71,7 +71,7 @@ def replay(
 
 def measure(
     waveforms: SourceArgument,
-    catalog: Annotated[Path, typer.Option(metavar="FILE", help="QuakeML or CSV, for origins and picks.")],
+    catalog: Annotated[Path, typer.Option(metavar="FILE", help="QuakeML, a table or another catalogue.")],
     inventory: InventoryOption = None,
     db: DatabaseOption = None,
     velocity_model: VelocityModelOption = None,

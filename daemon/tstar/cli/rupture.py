@@ -164,6 +164,7 @@ def _open(
 ) -> _Inputs:
     from tstar.ingest.files import WaveformArchive
     from tstar.network.catalog import read_catalog_as_listed
+    from tstar.network.matching import match_picks
     from tstar.service.analyses.rupture_inputs import choose_events
     from tstar.service.pipeline.context import Context
     from tstar.settings.loading import load_settings
@@ -172,6 +173,8 @@ def _open(
     context = Context.load(load_settings(config, **flags))
     with progress_bar("Indexing ") as progress:
         archive = WaveformArchive(waveforms, progress)
+    archive.complete_names(context.inventory)
+    events = match_picks(events, context.inventory)
     return _Inputs(context, archive, *choose_events(events, archive, str(catalog), event_id, small_id))
 
 

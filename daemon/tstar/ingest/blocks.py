@@ -33,10 +33,21 @@ class Block(NamedTuple):
 
 
 def is_miniseed(path: Path) -> bool:
-    """Whether a record starts early in the file. Volume headers or damage may come before it."""
+    """Whether a record starts early in the file. Volume headers or damage may come before it.
+
+    Samples in other formats may look like the start of a record, so one that comes later must also be sound.
+    """
     with path.open("rb") as file:
         head = file.read(BLOCK_BYTES)
-    return _next_record(head, 0) < len(head)
+    offset = _next_record(head, 0)
+    while 0 < offset < len(head):
+        try:
+            record_extent(head[offset : offset + _record_length(head, offset)])
+        except BadRecord:
+            offset = _next_record(head, offset + 1)
+        else:
+            return True
+    return offset < len(head)
 
 
 def scan_blocks(path: Path, losses: Counter[str]) -> Iterator[Block]:

@@ -20,6 +20,7 @@ from tstar.ingest.formats import read_other_format
 from tstar.ingest.miniseed import describe_losses
 from tstar.ingest.sds import DayFiles
 from tstar.ingest.segments import merge_segments, merge_windows
+from tstar.network.coordinates import with_recorded_channels, without_epochs
 from tstar.network.inventory import Inventory
 from tstar.network.matching import match_channels
 from tstar.records.arrays import Floats, Integers
@@ -90,18 +91,16 @@ class WaveformArchive:
 
     def complete_names(self, inventory: Inventory) -> None:
         """From now on, channels whose headers leave codes blank go by the only name in the metadata that fits."""
-        windows = {channel: file.window for file in self._files for channel in file.channels}
-        windows |= self._day_files.channels if self._day_files else {}
-
-        def rate_hz_of(channel: ChannelId) -> float:
-            segments = self.read(windows[channel], [channel]).get(channel) if channel in windows else None
-            return segments[0].sample_rate_hz if segments else 0.0
-
         whole = Window(self.spans[0].start_time, self.spans[-1].end_time)
-        if names := match_channels(self.channels, inventory, whole, rate_hz_of):
+        if names := match_channels(self.channels, inventory, whole, self._rate_hz_of):
             self._full_names = names
             self.channels = sorted(names.get(channel, channel) for channel in self.channels)
             self._files = [replace(f, channels=frozenset(names.get(c, c) for c in f.channels)) for f in self._files]
+
+    def add_channels_to(self, inventory: Inventory) -> Inventory:
+        """With the recorded channels of those stations of which the inventory gives only the place."""
+        rates_hz = {channel: self._rate_hz_of(channel) for channel in without_epochs(inventory, self.channels)}
+        return with_recorded_channels(inventory, rates_hz) if rates_hz else inventory
 
     def read(self, window: Window, channels: Collection[ChannelId] | None = None) -> dict[ChannelId, list[Segment]]:
         """Each channel that has samples in `window`: its segments in time order, with gaps between and no overlap."""
@@ -146,6 +145,12 @@ class WaveformArchive:
         paths = [file.path for file in self._files_in(Window(-math.inf, math.inf))]
         if paths and not any(path.exists() for path in paths):
             raise InputError(f"{paths[0]}: not found on {platform.node()}, nor are the other files of that time")
+
+    def _rate_hz_of(self, channel: ChannelId) -> float:
+        window = self._day_files.channels.get(channel) if self._day_files else None
+        window = window or next((file.window for file in reversed(self._files) if channel in file.channels), None)
+        segments = self.read(window, [channel]).get(channel) if window else None
+        return segments[0].sample_rate_hz if segments else 0.0
 
     def _files_in(self, window: Window, channels: frozenset[ChannelId] | None = None) -> list[_File]:
         files = [self._files[index] for index in _overlapping(self._file_times, window)]

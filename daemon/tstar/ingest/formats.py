@@ -2,6 +2,7 @@
 
 import glob
 import re
+import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -12,29 +13,31 @@ import numpy as np
 
 from tstar.errors import InputError
 from tstar.ingest.miniseed import BadRecord, checked_window
+from tstar.network.obspy_formats import detect_format
 from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Segment
-from tstar.textfiles.decoding import MEGABYTE
+from tstar.textfiles.decoding import MEGABYTE, is_compressed, read_bytes
+from tstar.textfiles.signatures import refuse_by_name
 
 # Merely testing for a pickle runs the code in it.
 _REFUSED_FORMATS = {"PICKLE"}
 # Unlike miniSEED, these formats are read whole.
 _MAX_FILE_MB = 1000
+_HEAD_BYTES = 16384
 
 
 def read_other_format(path: Path, losses: Counter[str]) -> list[Segment]:
     """All of a file's samples, counting in `losses` what cannot be used."""
-    import obspy
-
     if path.stat().st_size > _MAX_FILE_MB * MEGABYTE:
         raise InputError(f"{path}: not miniSEED, and larger than the limit of {_MAX_FILE_MB} MB for other formats")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        name = _detect_format(path)
-        try:
-            stream = obspy.read(glob.escape(str(path)), format=name, check_compression=False)
-        except Exception as error:  # each of ObsPy's readers fails in its own way
-            raise InputError(f"{path}: cannot be read as {name}: {' '.join(str(error).split())}") from error
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if is_compressed(head):
+        with tempfile.TemporaryDirectory() as folder:
+            (unpacked := Path(folder, "unpacked")).write_bytes(data := read_bytes(path, _MAX_FILE_MB))
+            stream = _read(unpacked, data[:_HEAD_BYTES], str(path))
+    else:
+        stream = _read(path, head, str(path))
     segments: list[Segment] = []
     for trace in stream:
         try:
@@ -44,19 +47,18 @@ def read_other_format(path: Path, losses: Counter[str]) -> list[Segment]:
     return segments
 
 
-def _detect_format(path: Path) -> str:
-    from obspy.core.util.base import ENTRY_POINTS
-    from obspy.core.util.misc import buffered_load_entry_point
+def _read(path: Path, head: bytes, name: str) -> Any:
+    import obspy
 
-    for name, entry_point in ENTRY_POINTS["waveform"].items():
-        if name in _REFUSED_FORMATS:
-            continue
+    if not (file_format := detect_format(path, "waveform", _REFUSED_FORMATS)):
+        refuse_by_name(head, name, "a waveform file that can be read; unpack it, or convert it to miniSEED")
+        raise InputError(f"{name}: not a waveform file in any known format")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         try:
-            if buffered_load_entry_point(entry_point.dist.name, f"obspy.plugin.waveform.{name}", "isFormat")(str(path)):
-                return str(name)
-        except Exception:  # a test that chokes on the file has answered no
-            continue
-    raise InputError(f"{path}: not a waveform file in any known format")
+            return obspy.read(glob.escape(str(path)), format=file_format, check_compression=False)
+        except Exception as error:  # each of ObsPy's readers fails in its own way
+            raise InputError(f"{name}: cannot be read as {file_format}: {' '.join(str(error).split())}") from error
 
 
 def _channel_id(stats: Any) -> ChannelId:

@@ -162,13 +162,24 @@ def describe_losses(losses: Counter[str]) -> str:
 
 def _parse_header(record: bytes) -> tuple[MS3Record, Extent]:
     try:
+        record, carried_s = _with_proper_fraction(record)
         parsed = MS3Record.parse(record)
         channel = _channel_id(parsed.sourceid)
     except _PARSE_ERRORS:
         raise BadRecord("damaged") from None
     if parsed.encoding == DataEncoding.TEXT and parsed.samplecnt:
         raise BadRecord("text")
-    return parsed, Extent(channel, checked_window(parsed.starttime_seconds, parsed.samprate, parsed.samplecnt))
+    return parsed, Extent(
+        channel, checked_window(parsed.starttime_seconds + carried_s, parsed.samprate, parsed.samplecnt)
+    )
+
+
+def _with_proper_fraction(record: bytes) -> tuple[bytes, int]:
+    """Some miniSEED 2 writers round a start up to 10000 ten-thousandths, which libmseed refuses. That is a second."""
+    order: Literal["big", "little"] = "big" if 1900 <= int.from_bytes(record[20:22], "big") <= 2100 else "little"
+    if record[:2] != b"MS" and int.from_bytes(record[28:30], order) == 10_000:
+        return record[:28] + bytes(2) + record[30:], 1
+    return record, 0
 
 
 def _before_leap_second(segment: Segment, parsed: MS3Record) -> Segment:
@@ -210,4 +221,8 @@ def _steim_check_failed() -> bool:
 def _channel_id(source_id: str) -> ChannelId:
     if not (source_id.isascii() and source_id.isprintable()):
         raise ValueError("a source identifier is printable ASCII")
-    return ChannelId(*sourceid2nslc(source_id))
+    channel = ChannelId(*sourceid2nslc(source_id))
+    # A code with blanks, as `HZ` or `S Z`, is left in its parts: `H_Z_`, `S__Z`.
+    if len(parts := channel.channel.split("_")) == 3 and max(map(len, parts)) <= 1:
+        return channel._replace(channel="".join(part or " " for part in parts).strip())
+    return channel

@@ -5,19 +5,26 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from tstar.network.catalog_bulletins import bulletin_format, parse_bulletin, parse_packed_or_xml
 from tstar.network.catalog_cmt import looks_like_cmt, parse_cmt
 from tstar.network.catalog_quakeml import parse_quakeml
 from tstar.network.catalog_tables import parse_event_table
 from tstar.records.events import Event
 from tstar.records.times import to_datetime
-from tstar.textfiles.decoding import decode_text, read_bytes
+from tstar.textfiles.decoding import decode_text, is_binary, read_bytes
 from tstar.textfiles.markup import looks_like_xml
+from tstar.textfiles.signatures import format_name, refuse_by_name
+from tstar.textfiles.tables import NoHeaderError
 
 log = logging.getLogger(__name__)
 
+_WANTED = (
+    "QuakeML or a catalogue that ObsPy reads; convert it, or give a CSV table of time, latitude, longitude, depth_km"
+)
+
 
 def read_catalog(path: Path) -> list[Event]:
-    """Events in time order, from QuakeML, NDK, CMTSOLUTION or a table.
+    """Events in time order, from a table or any format of catalogue that ObsPy reads.
 
     A bad event is skipped; if all are bad, that is an error.
     """
@@ -30,12 +37,22 @@ def read_catalog_as_listed(path: Path) -> list[Event]:
 
 
 def _parse(path: Path) -> list[Event]:
-    data = read_bytes(path)
+    data, name = read_bytes(path), str(path)
+    if (events := parse_packed_or_xml(data, name)) is not None:
+        return events
+    if format_name(data) != "QuakeML" and (looks_like_xml(data) or is_binary(data)):
+        refuse_by_name(data, name, _WANTED)
     if looks_like_xml(data):
-        return parse_quakeml(data, str(path))
-    if looks_like_cmt(text := decode_text(data, str(path))):
-        return parse_cmt(text, str(path))
-    return parse_event_table(text, path)
+        return parse_quakeml(data, name)
+    if looks_like_cmt(text := decode_text(data, name)):
+        return parse_cmt(text, name)
+    if file_format := bulletin_format(text):
+        return parse_bulletin(text, file_format, name)
+    try:
+        return parse_event_table(text, path)
+    except NoHeaderError:
+        refuse_by_name(data, name, _WANTED)
+        raise
 
 
 def _with_unique_ids(events: Iterable[Event], path: Path) -> list[Event]:

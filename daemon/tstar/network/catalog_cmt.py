@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from tstar.network.catalog_rules import DEPTH_RANGE_KM, unless_all_bad
+from tstar.network.catalog_rules import checked_origin, unless_all_bad
 from tstar.records.events import Event, Origin
 from tstar.textfiles.numbers import parse_number
 from tstar.textfiles.times import parse_time
@@ -53,9 +53,4 @@ def _hypocentre(line: str) -> Origin:
     fields = _NUMBER.findall(line[stamp.end() :])
     if len(fields) < 3:
         raise ValueError("the hypocentre needs a latitude, a longitude and a depth")
-    limits = {"latitude": (-90, 90), "longitude": (-180, 360), "depth": DEPTH_RANGE_KM}
-    latitude, longitude, depth_km = values = [parse_number(field) for field in fields[:3]]
-    for (quantity, (low, high)), value in zip(limits.items(), values, strict=True):
-        if not low <= value <= high:
-            raise ValueError(f"{quantity} is {value:g}, outside {low:g} to {high:g}")
-    return Origin(time, latitude, longitude - 360 * (longitude > 180), depth_km)
+    return checked_origin(time, *map(parse_number, fields[:3]))

@@ -3,12 +3,18 @@
 Only origins and picks are looked at, so a fault elsewhere in an event, which ObsPy would refuse, costs nothing.
 """
 
-import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from tstar.errors import InputError
-from tstar.network.catalog_rules import DEPTH_RANGE_KM, earliest_picks, first_arrival_phase, unless_all_bad
+from tstar.network.catalog_rules import (
+    checked_origin,
+    earliest_picks,
+    first_arrival_phase,
+    named_pick,
+    short_id,
+    unless_all_bad,
+)
 from tstar.records.events import Event, Origin, Pick
 from tstar.textfiles.markup import checked_xml
 from tstar.textfiles.numbers import parse_number
@@ -30,17 +36,10 @@ def parse_quakeml(data: bytes, name: str) -> list[Event]:
         try:
             origin = _preferred_origin(element)
             picks = earliest_picks(_picks(element, origin, where, faults))
-            events.append(Event(_short_id(element.get("publicID", "")), _origin(origin), picks, located_by="catalog"))
+            events.append(Event(short_id(element.get("publicID", "")), _origin(origin), picks, located_by="catalog"))
         except ValueError as error:
             faults.append(f"{where}: {error}")
     return unless_all_bad(events, faults)
-
-
-def _short_id(public_id: str) -> str:
-    """`smi:agency/event/2024abcd` and `smi:agency/query?eventid=2024abcd&format=quakeml` are both `2024abcd`."""
-    if match := re.search(r"(?:eventid|evid)=([^&;]+)", public_id, re.IGNORECASE):
-        return match[1]
-    return re.split(r"[/=#]", public_id.strip().rstrip("/"))[-1].removesuffix(".quakeml")
 
 
 def _preferred_origin(event: Element) -> Element:
@@ -56,14 +55,8 @@ def _preferred_origin(event: Element) -> Element:
 def _origin(origin: Element) -> Origin:
     if not (time := _text(origin, "time", "value")):
         raise ValueError("no origin time")
-    low_m, high_m = (1000 * limit for limit in DEPTH_RANGE_KM)
-    longitude = _quantity(origin, "longitude", -180, 360)
-    return Origin(
-        parse_time(time),
-        _quantity(origin, "latitude", -90, 90),
-        longitude - 360 * (longitude > 180),
-        _quantity(origin, "depth", low_m, high_m) / 1000,
-    )
+    latitude, longitude, depth_m = (_quantity(origin, name) for name in ("latitude", "longitude", "depth"))
+    return checked_origin(parse_time(time), latitude, longitude, depth_m / 1000)
 
 
 def _picks(event: Element, origin: Element, where: str, faults: list[str]) -> Iterator[Pick]:
@@ -76,10 +69,9 @@ def _picks(event: Element, origin: Element, where: str, faults: list[str]) -> It
         if phase is None or stream is None or _text(pick, "evaluationStatus") == "rejected":
             continue
         codes = [stream.get(f"{part}Code", "").strip() for part in ("network", "station", "location", "channel")]
-        codes[2] = codes[2].replace("--", "")
         try:
             time = parse_time(_text(pick, "time", "value"))
-            yield Pick(".".join(codes[:2]), phase, time, _sigma_s(pick), ".".join(codes) if codes[3] else None)
+            yield named_pick(codes, phase, time, _sigma_s(pick))
         except ValueError as error:
             faults.append(f"{where}, {phase} pick at {codes[1]}: {error}")
 
@@ -95,12 +87,10 @@ def _sigma_s(pick: Element) -> float | None:
     return None
 
 
-def _quantity(origin: Element, name: str, low: float, high: float) -> float:
+def _quantity(origin: Element, name: str) -> float:
     if not (text := _text(origin, name, "value")):
         raise ValueError(f"no {name}")
-    if not low <= (value := parse_number(text)) <= high:
-        raise ValueError(f"{name} is {value:g}, outside {low:g} to {high:g}")
-    return value
+    return parse_number(text)
 
 
 def _without_namespaces(root: Element) -> Element:

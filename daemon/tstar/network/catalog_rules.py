@@ -1,15 +1,17 @@
 """What holds for a catalogue in any format."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
 from statistics import median
 
 from tstar.errors import InputError
 from tstar.network.velocity import DEFAULT_VP_VS
-from tstar.records.events import Event, Phase, Pick
+from tstar.records.events import Event, Origin, Phase, Pick
 
 log = logging.getLogger(__name__)
 
+# From above the highest summit to below the deepest known earthquake.
 DEPTH_RANGE_KM = (-10, 800)
 
 # First arrivals only: reflections and depth phases (PmP, pP, sS) come later.
@@ -17,7 +19,30 @@ _FIRST_ARRIVALS: dict[str, Phase] = {
     wave + branch: wave for wave in ("P", "S") for branch in ("", "G", "B", "N", "*", "1")
 }
 _WARNINGS_SHOWN = 20
-_WADATI_TOLERANCE = 0.25  # of the P travel time
+_WADATI_TOLERANCE = 0.25  # of the P travel time: about what a vp/vs of 1.55 or 1.9 does to the estimate
+
+
+def checked_origin(time: float, latitude: float, longitude: float, depth_km: float) -> Origin:
+    """Raises ValueError for a place where no earthquake can be."""
+    limits = {"latitude": (-90, 90), "longitude": (-180, 360), "depth": DEPTH_RANGE_KM}
+    for (quantity, (low, high)), value in zip(limits.items(), (latitude, longitude, depth_km), strict=True):
+        if not low <= value <= high:
+            raise ValueError(f"{quantity} is {value:g}, outside {low:g} to {high:g}")
+    return Origin(time, latitude, longitude - 360 * (longitude > 180), depth_km)
+
+
+def short_id(public_id: str) -> str:
+    """`smi:agency/event/2024abcd` and `smi:agency/query?eventid=2024abcd&format=quakeml` are both `2024abcd`."""
+    if match := re.search(r"(?:eventid|evid)=([^&;]+)", public_id, re.IGNORECASE):
+        return match[1]
+    return re.split(r"[/=#]", public_id.strip().rstrip("/"))[-1].removesuffix(".quakeml")
+
+
+def named_pick(codes: Sequence[str], phase: Phase, time: float, sigma_s: float | None) -> Pick:
+    """`codes` are the network, station, location and channel, of which any but the station may be empty."""
+    network, station, location, channel = codes
+    channel_id = f"{network}.{station}.{location.replace('--', '')}.{channel}" if channel else None
+    return Pick(f"{network}.{station}", phase, time, sigma_s, channel_id)
 
 
 def first_arrival_phase(name: str) -> Phase | None:

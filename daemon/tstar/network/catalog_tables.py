@@ -2,8 +2,10 @@
 
 import logging
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from tstar.errors import InputError
 from tstar.network.catalog_rules import (
@@ -17,42 +19,34 @@ from tstar.network.catalog_rules import (
 from tstar.network.station_codes import STATION_COLUMNS, station_codes
 from tstar.records.events import Event, Origin, Pick
 from tstar.records.times import iso_time
-from tstar.textfiles.tables import Row, RowError, Table, parse_table, read_table
-from tstar.textfiles.times import parse_time
+from tstar.textfiles.angles import PLACE_COLUMNS, Places
+from tstar.textfiles.tables import Row, RowError, Table, parse_table, read_table, spellings
+from tstar.textfiles.time_columns import CALENDAR_COLUMNS, TimeColumns
 
 log = logging.getLogger(__name__)
 
 PICKS_FILE_NAME = "picks.csv"
 
 _EVENT_ID = ("id", "evid", "event", "public_id")
-_TIME = ("origin_time", "time_utc", "origin_time_utc", "datetime", "datetime_utc", "utc", "timestamp", "время")
-_DATE = ("date_utc", "origin_date", "дата")
+_DEPTH = ("depth", "dep", "profundidad", "prof", "глубина")
 _EVENT_COLUMNS = {
     "event_id": _EVENT_ID,
-    "time": _TIME,
-    "date": _DATE,
-    "year": ("yr", "yyyy"),
-    "month": ("mo", "mon"),
-    "day": ("dy", "dd"),
-    "hour": ("hr", "hh"),
-    "minute": ("min", "mi"),
-    "second": ("sec", "seconds", "ss"),
-    "latitude": ("lat", "latitude_deg", "lat_deg", "широта"),
-    "longitude": ("lon", "long", "lng", "longitude_deg", "lon_deg", "долгота"),
-    "depth_km": ("глубина_км",),
-    "depth_m": (),
-    "depth": ("dep", "глубина"),
+    **CALENDAR_COLUMNS,
+    **PLACE_COLUMNS,
+    "depth_km": spellings(_DEPTH, ("km", "км")),
+    "depth_m": spellings(_DEPTH, ("m", "м", "metres", "meters")),
+    "depth": _DEPTH,
 }
 _PICK_COLUMNS = {
     "event_id": _EVENT_ID,
     **STATION_COLUMNS,
+    **CALENDAR_COLUMNS,
     "phase": ("phase_hint", "phase_type"),
-    "time": ("pick_time", "arrival_time", "phase_time", "time_utc", "datetime"),
-    "date": _DATE,
     "sigma_s": ("uncertainty_s", "uncertainty"),
 }
 _DEPTH_UNITS_PER_KM = {"depth_km": 1, "depth_m": 1000, "depth": 1}
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+# Below the crust. Catalogues of such events exist, but a volcano's depths in metres look the same.
+_DOUBTFUL_DEPTH_KM = 100
 # No first arrival takes longer, anywhere on Earth.
 _LONGEST_TRAVEL_TIME_S = 3600
 
@@ -60,8 +54,7 @@ _LONGEST_TRAVEL_TIME_S = 3600
 def parse_event_table(text: str, path: Path) -> list[Event]:
     """With picks from the `picks.csv` in the same folder. An event's id is empty where the table gives none."""
     table = parse_table(text, str(path), _EVENT_COLUMNS, required=("latitude", "longitude"))
-    if not ("time" in table or "date" in table or all(column in table for column in _CALENDAR)):
-        raise InputError(f"{path}: no column headed time, nor {', '.join(_CALENDAR)}")
+    places, times = Places(table), TimeColumns(table, ("origin_time", "event_time", "ot"))
     depth_column = _depth_column(table)
     if any(table.cell(row.cells, "time").count(":") == 1 for row in table.rows):
         log.warning("%s: some times have no seconds; a spreadsheet may have cut them off", path)
@@ -71,7 +64,10 @@ def parse_event_table(text: str, path: Path) -> list[Event]:
     for row in table.rows:
         try:
             own = picks.get(row.text("event_id"), [])
-            event = Event(row.text("event_id"), _origin(row, depth_column, own), located_by="catalog")
+            place = (*places.of(row), _depth_km(row, depth_column))
+            time = times.of(row)
+            origin = Origin(_estimated_time(row, own) if time is None else time, *place)
+            event = Event(row.text("event_id"), origin, located_by="catalog")
             events.append(replace(event, picks=_picks_of(event, own, picks_path)))
         except RowError as error:
             faults.append(str(error))
@@ -89,39 +85,33 @@ def _picks_if_any(path: Path, event_ids: set[str]) -> dict[str, list[Pick]]:
 
 
 def _depth_column(table: Table) -> str:
-    """Without a unit it is in km, as at the USGS. If many rows deny that, the rest cannot be trusted either."""
     column = next((column for column in _DEPTH_UNITS_PER_KM if column in table), None)
     if column is None:
         raise InputError(f"{table.name}: no column headed depth_km")
-    if column == "depth" and sum(map(_is_too_deep_for_km, table.rows)) > max(1, len(table.rows) / 10):
-        raise InputError(f"{table.name}: the depths cannot be km; head the column depth_m if they are metres")
+    if column == "depth":
+        _require_km(table)
     return column
 
 
-def _is_too_deep_for_km(row: Row) -> bool:
-    try:
-        return row.number("depth") > DEPTH_RANGE_KM[1]
-    except RowError:
-        return False
+def _require_km(table: Table) -> None:
+    """Depths without a unit are km, as at the USGS. One impossible depth among shallow ones is only a bad row."""
+    depths = []
+    for row in table.rows:
+        with suppress(RowError):
+            depths.append(row.number("depth"))
+    impossible = sum(not DEPTH_RANGE_KM[0] <= depth <= DEPTH_RANGE_KM[1] for depth in depths)
+    is_deep = bool(depths) and median(map(abs, depths)) > _DOUBTFUL_DEPTH_KM
+    if impossible > (0 if is_deep else max(1, len(depths) / 10)):
+        raise InputError(
+            f"{table.name}: the depths cannot be km below sea level; head the column depth_m if they are metres"
+        )
+    if is_deep:
+        log.warning("%s: the depths have no unit and are read as km; head the column depth_m for metres", table.name)
 
 
-def _origin(row: Row, depth_column: str, picks: list[Pick]) -> Origin:
-    per_km = _DEPTH_UNITS_PER_KM[depth_column]
-    depth_km = row.number(depth_column, *(per_km * limit for limit in DEPTH_RANGE_KM)) / per_km
-    longitude = row.number("longitude", -180, 360)
-    longitude -= 360 * (longitude > 180)
-    return Origin(_origin_time(row, picks), row.number("latitude", -90, 90), longitude, depth_km)
-
-
-def _origin_time(row: Row, picks: list[Pick]) -> float:
-    if row.has("time") or row.has("date"):
-        return _time(row)
-    if not all(map(row.has, _CALENDAR)):
-        return _estimated_time(row, picks)
-    try:
-        return parse_time("{}-{}-{} {}:{}:{}".format(*map(row.text, _CALENDAR)))
-    except ValueError as error:
-        raise row.error(str(error)) from None
+def _depth_km(row: Row, column: str) -> float:
+    per_km = _DEPTH_UNITS_PER_KM[column]
+    return row.number(column, *(per_km * limit for limit in DEPTH_RANGE_KM)) / per_km
 
 
 def _estimated_time(row: Row, picks: list[Pick]) -> float:
@@ -133,31 +123,21 @@ def _estimated_time(row: Row, picks: list[Pick]) -> float:
     return time
 
 
-def _time(row: Row) -> float:
-    if not row.has("time"):
-        return row.time("date")
-    is_time_of_day = ":" in row.text("time")[:3]
-    return row.time("date", "time") if is_time_of_day and row.has("date") else row.time("time")
-
-
 def _read_picks(path: Path, event_ids: set[str]) -> dict[str, list[Pick]]:
     picks, faults = defaultdict(list), []
-    for row in read_table(path, _PICK_COLUMNS, required=("event_id", "station", "phase", "time")).rows:
+    table = read_table(path, _PICK_COLUMNS, required=("event_id", "station", "phase"))
+    times = TimeColumns(table, ("pick_time", "arrival_time", "phase_time"))
+    for row in table.rows:
         try:
             if row.text("event_id") in event_ids and (phase := first_arrival_phase(row.text("phase"))):
                 sigma_s = row.optional_number("sigma_s", 0) or None
-                picks[row.text("event_id")].append(Pick(_station_id(row), phase, _time(row), sigma_s))
+                if (time := times.of(row)) is None:
+                    raise row.error("no time")
+                picks[row.text("event_id")].append(Pick(".".join(station_codes(row)), phase, time, sigma_s))
         except RowError as error:
             faults.append(str(error))
     warn_of_skipped(faults)
     return picks
-
-
-def _station_id(row: Row) -> str:
-    network, station = station_codes(row)
-    if not network:
-        raise row.error(f"the pick at {station} names no network")
-    return f"{network}.{station}"
 
 
 def _picks_of(event: Event, picks: list[Pick], path: Path) -> tuple[Pick, ...]:

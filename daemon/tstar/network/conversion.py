@@ -1,12 +1,14 @@
 """From ObsPy's station metadata to our own channels."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+from tstar.network.coordinates import is_seismic, place_channels
 from tstar.network.epochs import describe_epoch, resolve_overlaps
-from tstar.network.inventory import Inventory
-from tstar.network.responses import UnusableResponseError, convert_response, input_units
+from tstar.network.evaluation import UnusableResponseError
+from tstar.network.inventory import Inventory, Site
+from tstar.network.responses import convert_response, input_units
 from tstar.network.units import ground_unit
 from tstar.records.channels import Channel, ChannelId, Response
 
@@ -26,8 +28,12 @@ class _SetAsideError(Exception):
     """The message says why the channel is of no use here."""
 
 
-def from_obspy(inventory: Any, notes: Iterable[str] = ()) -> Inventory:
-    """No channel stops the rest: what is left out or corrected is in the result's notes."""
+def from_obspy(inventory: Any, notes: Iterable[str] = (), listed: Sequence[Site] = ()) -> Inventory:
+    """No channel stops the rest: what is left out or corrected is in the result's notes.
+
+    `listed` are places from other sources. They serve channels without coordinates, and stand for stations without
+    channels.
+    """
     channels, remarks = [], list(notes)
     for channel_id, station, stated in channel_epochs(inventory):
         about_epoch: list[str] = []
@@ -37,8 +43,19 @@ def from_obspy(inventory: Any, notes: Iterable[str] = ()) -> Inventory:
             remarks.append(f"{channel_id}: set aside: {reason}")
         else:
             remarks += [f"{describe_epoch(channels[-1])}: {remark}" for remark in about_epoch]
-    resolved, overlaps = resolve_overlaps(channels)
-    return Inventory(resolved, dict.fromkeys(remarks + overlaps), _descriptions(inventory))
+    resolved, overlaps = resolve_overlaps(place_channels(channels, [*listed, *_bare_stations(inventory)], remarks))
+    described = {channel.id.station for channel in (*channels, *resolved)}
+    sites = [site for site in listed if site.station not in described and not site.channel]
+    return Inventory(resolved, dict.fromkeys(remarks + overlaps), _descriptions(inventory), sites)
+
+
+def _bare_stations(inventory: Any) -> Iterator[Site]:
+    """The stations' own places, which serve channels that another file describes."""
+    for network in inventory.networks:
+        for station in network.stations:
+            if station.latitude or station.longitude:
+                place = float(station.latitude), float(station.longitude), float(station.elevation)
+                yield Site(network.code, station.code, *place, start_time=_start_time(station))
 
 
 def _descriptions(inventory: Any) -> dict[str, str]:
@@ -71,8 +88,7 @@ def _channel(channel_id: ChannelId, station: Any, stated: Any, note: Note) -> Ch
         raise _SetAsideError(f"the epoch from {stated.start_date} does not end after it begins")
     _require_ground_motion(channel_id, input_units(stated.response))
     place = stated if stated.latitude or stated.longitude else station
-    if not (place.latitude or place.longitude):
-        raise _SetAsideError("no coordinates; add StationXML, dataless or a station table to the inventory")
+    rate_hz = _sample_rate_hz(stated, note)
     return Channel(
         id=channel_id,
         start_time=start_time,
@@ -82,13 +98,13 @@ def _channel(channel_id: ChannelId, station: Any, stated: Any, note: Note) -> Ch
         elevation_km=_sensor_elevation_m(station, stated, note) / 1000,
         azimuth_deg=None if stated.azimuth is None else float(stated.azimuth),
         dip_deg=None if stated.dip is None else float(stated.dip),
-        sample_rate_hz=_sample_rate_hz(stated, note),
-        response=_usable_response(stated.response, note),
+        sample_rate_hz=rate_hz,
+        response=_usable_response(stated.response, rate_hz, note),
     )
 
 
 def _require_ground_motion(channel_id: ChannelId, units: list[str]) -> None:
-    instrument = channel_id.channel[1:2]
+    instrument = channel_id.channel[1:2] if len(channel_id.channel) == 3 else ""
     if instrument in _OTHER_INSTRUMENTS:
         raise _SetAsideError(f"a {_OTHER_INSTRUMENTS[instrument]} channel")
     if any(map(ground_unit, units)):
@@ -96,7 +112,7 @@ def _require_ground_motion(channel_id: ChannelId, units: list[str]) -> None:
     known = [unit for unit in units if unit.casefold() not in _UNKNOWN_UNITS]
     if known:
         raise _SetAsideError(f"it senses {known[0]}, which is not ground motion")
-    if instrument not in _SEISMIC_INSTRUMENTS:
+    if instrument not in _SEISMIC_INSTRUMENTS and not is_seismic(channel_id):
         raise _SetAsideError("neither its units nor its code are a seismometer's")
 
 
@@ -128,7 +144,7 @@ def _sample_rate_hz(stated: Any, note: Note) -> float:
     return nominal_hz
 
 
-def _usable_response(stated: Any, note: Note) -> Response | None:
+def _usable_response(stated: Any, rate_hz: float, note: Note) -> Response | None:
     spellings = input_units(stated)
     units = [unit for unit in map(ground_unit, spellings) if unit]
     try:
@@ -136,7 +152,7 @@ def _usable_response(stated: Any, note: Note) -> Response | None:
             raise UnusableResponseError("the metadata give no response to ground motion")
         if units[0].motion != units[-1].motion:
             raise UnusableResponseError(f"its first stage senses {spellings[0]} but its sensitivity {spellings[-1]}")
-        response, remark = convert_response(stated, units[0], units[-1])
+        response, remark = convert_response(stated, units[0], units[-1], rate_hz)
     except UnusableResponseError as reason:
         note(f"picked but not measured: {reason}")
         return None

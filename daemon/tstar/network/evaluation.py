@@ -24,6 +24,10 @@ if hasattr(os, "register_at_fork"):  # a worker forked in mid-evaluation would i
     os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
+class UnusableResponseError(Exception):
+    """The message says why."""
+
+
 @dataclass(frozen=True)
 class Transfer:
     """Counts per metre of ground displacement, as a function of frequency in Hz."""

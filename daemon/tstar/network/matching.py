@@ -1,18 +1,25 @@
-"""Finding the metadata for waveforms whose headers give only part of a channel's name, as SAC files often do."""
+"""Finding the metadata for waveforms and picks that give only part of a name, as SAC and older formats do."""
 
 import logging
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 
+from tstar.errors import first_few
+from tstar.network.geometry import distance_azimuth
 from tstar.network.inventory import Inventory
-from tstar.records.channels import Channel, ChannelId
+from tstar.records.channels import Channel, ChannelId, Sensor
+from tstar.records.events import Event, Origin, Pick
 from tstar.records.waveforms import Window
 
 log = logging.getLogger(__name__)
 
-_RATE_TOLERANCE = 0.01
-_FULL_CODE_LENGTH = 3
+_RATE_TOLERANCE = 0.01  # above any clock's drift, below the step between usual rates
+# First arrivals travel faster than sound in water, and reach no distance faster than P through the core does.
+_APPARENT_SPEEDS_KM_S = (1.5, 20.0)
+_ORIGIN_SLACK_S = 10.0  # for a poor origin, and slow ground near the source
 
 
 def match_channels(
@@ -25,10 +32,10 @@ def match_channels(
     by_station = defaultdict(list)
     for channel in inventory.channels:
         if channel.start_time < span.end_time and channel.end_time > span.start_time:
-            by_station[channel.id.station].append(channel)
+            by_station[channel.id.station.upper()].append(channel)
     matches = {}
     for name in sorted(recorded):
-        epochs = by_station[name.station]
+        epochs = by_station[name.station.upper()]
         if all(epoch.id != name for epoch in epochs) and (match := _only_match(name, epochs, rate_hz_of)):
             matches[name] = match
     # Two streams under one name would be mixed.
@@ -47,17 +54,73 @@ def _only_match(
         return None
     rate_hz = rate_hz_of(name)
     ids = {epoch.id for epoch in fitting if math.isclose(epoch.sample_rate_hz, rate_hz, rel_tol=_RATE_TOLERANCE)}
+    ids = {full for full in ids if full.channel.endswith(name.channel)} or ids
     if len(ids) > 1:
         log.warning("%s could be %s; give it its full name", name, " or ".join(sorted(map(str, ids))))
     return ids.pop() if len(ids) == 1 else None
 
 
 def _fits(name: ChannelId, full: ChannelId) -> bool:
-    is_ending = 0 < len(name.channel) < _FULL_CODE_LENGTH and full.channel.endswith(name.channel)
-    same_place = name.network in ("", full.network) and name.location in ("", full.location)
-    return same_place and (name.channel == full.channel or is_ending)
+    """Either may be the shorter, as old metadata have short codes too."""
+    same_place = (name.network in ("", full.network) or not full.network) and name.location in ("", full.location)
+    return same_place and (_is_part_of(name.channel, full.channel) or _is_part_of(full.channel, name.channel))
+
+
+def _is_part_of(short: str, code: str) -> bool:
+    """`Z`, `HZ`, `S Z` and `SZ` all leave letters out of `SHZ`. The component must be there."""
+    letters = re.sub(r"[ _?]", "", short.upper())
+    return bool(letters) and bool(re.fullmatch("".join(f".*{re.escape(letter)}" for letter in letters), code.upper()))
 
 
 def _described(matches: Iterable[tuple[ChannelId, ChannelId]]) -> str:
     """By sensor, which is a third as long."""
     return ", ".join(dict.fromkeys(f"{name.sensor_id}? as {full.sensor_id}?" for name, full in matches))
+
+
+def match_picks(events: Iterable[Event], inventory: Inventory) -> list[Event]:
+    """Gives a pick whose network is blank or unknown to the only station of its code, if its time fits that station.
+
+    The log says which were renamed, and names the stations of picks that cannot be used.
+    """
+    known = {channel.id.station_id for channel in inventory.channels}
+    renamed: dict[str, str] = {}
+    unknown: set[str] = set()
+    matched = []
+    for event in events:
+        picks = {(pick.station_id, pick.phase): pick for pick in event.picks if pick.station_id in known}
+        strays = [pick for pick in event.picks if pick.station_id not in known]
+        for pick in strays:
+            if station_id := _only_station(pick, event.origin, inventory.sensors_at(pick.time)):
+                renamed[pick.station_id] = station_id
+                pick = replace(pick, station_id=station_id, channel=None)
+            else:
+                unknown.add(pick.station_id)
+            picks.setdefault((pick.station_id, pick.phase), pick)
+        in_order = tuple(sorted(picks.values(), key=lambda pick: (pick.time, pick.station_id)))
+        matched.append(replace(event, picks=in_order) if strays else event)
+    if renamed:
+        names = first_few(f"{old} as {new}" for old, new in renamed.items())
+        log.warning("Gave the picks of %d station(s) to the only station of that code: %s", len(renamed), names)
+    if unknown:
+        log.warning("Picks at %d station(s) fit no one station of the metadata: %s", len(unknown), first_few(unknown))
+    return matched
+
+
+def _only_station(pick: Pick, origin: Origin, sensors: Sequence[Sensor]) -> str | None:
+    """NonLinLoc and hypoDD have one label for a station, which users fill with `NET_STA`, `NET.STA` or `NETSTA`."""
+    label = pick.station_id.partition(".")[2].upper()
+    by_label, by_code = {}, {}
+    for sensor in sensors:
+        network, code = sensor.station_id.upper().split(".", 1)
+        if code == label:
+            by_code[sensor.station_id] = sensor
+        elif label == network + code or re.split(r"[._]", label)[:2] == [network, code]:
+            by_label[sensor.station_id] = sensor
+    fitting = [station_id for station_id, sensor in (by_code or by_label).items() if _is_in_time(pick, origin, sensor)]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _is_in_time(pick: Pick, origin: Origin, sensor: Sensor) -> bool:
+    epicentral_km = float(distance_azimuth(origin.latitude, origin.longitude, sensor.latitude, sensor.longitude)[0])
+    latest_s, earliest_s = (math.hypot(epicentral_km, origin.depth_km) / speed for speed in _APPARENT_SPEEDS_KM_S)
+    return earliest_s - _ORIGIN_SLACK_S < pick.time - origin.time < latest_s + _ORIGIN_SLACK_S

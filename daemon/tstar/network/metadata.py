@@ -3,24 +3,38 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from tstar.errors import InputError
 from tstar.network.conversion import from_obspy
-from tstar.network.coordinates import Site, parse_station_table, place_channels
-from tstar.network.inventory import Inventory
+from tstar.network.inventory import Inventory, Site
+from tstar.network.obspy_formats import seiscomp_format
+from tstar.network.sacpz import looks_like_sacpz, parse_sacpz
+from tstar.network.station_lists import parse_fixed_station_list, parse_sac_header, parse_station_table
 from tstar.settings.sources import is_url
-from tstar.textfiles.decoding import decode_text, read_bytes
+from tstar.textfiles.decoding import decode_text, is_binary, read_bytes
 from tstar.textfiles.markup import checked_xml, looks_like_xml
+from tstar.textfiles.signatures import refuse_by_name
+from tstar.textfiles.tables import NoHeaderError
 
 __all__ = ["from_obspy", "read_inventory"]
 
 _DATALESS_START = re.compile(rb"\d{6}V")
 _RESP_FIELD = re.compile(r"^\s*B05[02]F\d\d", re.MULTILINE)
-_XML_FORMATS = {"FDSNStationXML": "STATIONXML", "seiscomp": "SC3ML", "xseed": "XSEED"}
+_XML_FORMATS = {"FDSNStationXML": "STATIONXML", "seiscomp": None, "xseed": "XSEED", "inventory": "INVENTORYXML"}
+_FDSN_CHANNEL_TEXT = re.compile(
+    r"^#? *Network *\| *Station *\| *Location *\| *Channel *(\|[^|\n]*){13}$", re.I | re.MULTILINE
+)
+_FDSN_CHANNEL_HEADER = (
+    "#Network|Station|Location|Channel|Latitude|Longitude|Elevation|Depth|Azimuth|Dip|SensorDescription|Scale|ScaleFreq"
+    "|ScaleUnits|SampleRate|StartTime|EndTime"
+)
+_WANTED = (
+    "station metadata that can be read; give StationXML, or a CSV table of station, latitude, longitude, elevation_m"
+)
 _NOTES_IN_AN_ERROR = 3
 
 
@@ -31,8 +45,9 @@ def read_inventory(sources: Sequence[str | Path]) -> Inventory:
     collection = _Collection()
     names = [collection.add_source(source) for source in sources]
     inventory = collection.inventory()
-    if not inventory.channels:
-        reasons = "; ".join(inventory.notes[:_NOTES_IN_AN_ERROR]) or "only stations are listed, without channels"
+    if not (inventory.channels or inventory.sites):
+        notes = sorted(inventory.notes, key=lambda note: "set aside" not in note)
+        reasons = "; ".join(notes[:_NOTES_IN_AN_ERROR]) or "only stations are listed, without channels"
         raise InputError(f"{', '.join(names)}: no usable seismic channel: {reasons}")
     return inventory
 
@@ -43,8 +58,7 @@ class _Collection:
     def __init__(self) -> None:
         import obspy
 
-        self._placed = obspy.Inventory()
-        self._unplaced = obspy.Inventory()
+        self._stated = obspy.Inventory()
         self._sites: list[Site] = []
         self._notes: list[str] = []
 
@@ -64,9 +78,7 @@ class _Collection:
         return str(path)
 
     def inventory(self) -> Inventory:
-        place_channels(self._unplaced, self._placed, self._sites)
-        self._placed.networks += self._unplaced.networks
-        return from_obspy(self._placed, self._notes)
+        return from_obspy(self._stated, self._notes, self._sites)
 
     def _add_folder(self, folder: Path) -> None:
         files = [path for path in sorted(folder.rglob("*")) if path.is_file() and not _is_hidden(path, folder)]
@@ -80,34 +92,66 @@ class _Collection:
 
     def _add_document(self, data: bytes, name: str) -> None:
         if _DATALESS_START.match(data):
-            self._placed.networks += self._parse(data, "SEED", name)
-        elif looks_like_xml(data):
-            root, document = checked_xml(data, name)
-            if root not in _XML_FORMATS:
-                raise InputError(f"{name}: XML, but <{root}> is not station metadata")
-            try:
-                self._placed.networks += self._parse(document, _XML_FORMATS[root], name)
-            except InputError:
-                if not self._add_stations_singly(document, name):
-                    raise
-        elif _RESP_FIELD.search(text := decode_text(data, name)):
-            self._unplaced.networks += self._parse(text.encode("ascii", errors="replace"), "RESP", name)
+            self._stated.networks += self._parse(data, "SEED", name)
+        elif is_binary(data) and (site := parse_sac_header(data, name)):
+            self._sites.append(site)
+        elif looks_like_xml(data) and not is_binary(data):
+            self._add_xml(data, name)
         else:
+            if is_binary(data):
+                refuse_by_name(data, name, _WANTED)
             try:
-                self._sites += parse_station_table(text, name, self._notes)
-            except InputError as error:
+                self._add_text(decode_text(data, name), name)
+            except NoHeaderError as error:
+                refuse_by_name(data, name, _WANTED)
                 cause = str(error).removeprefix(name).lstrip(":, ")
-                raise InputError(f"{name}: not StationXML, dataless, RESP or a station table ({cause})") from error
+                raise InputError(
+                    f"{name}: not StationXML, dataless, RESP, SACPZ or a station table ({cause})"
+                ) from error
 
-    def _add_stations_singly(self, document: bytes, name: str) -> bool:
-        """ObsPy refuses a whole file for one bad value. Returns whether any station could be read."""
-        count = len(self._placed.networks)
-        for station_id, single in _one_station_documents(document):
+    def _add_xml(self, data: bytes, name: str) -> None:
+        root, document = checked_xml(data, name)
+        if root not in _XML_FORMATS:
+            refuse_by_name(data, name, _WANTED)
+            raise InputError(f"{name}: XML, but <{root}> is not station metadata")
+        try:
+            self._stated.networks += self._parse(document.lstrip(), _XML_FORMATS[root] or seiscomp_format(), name)
+        except InputError:
+            if not self._add_singly(_one_station_documents(document), "STATIONXML", name):
+                raise
+
+    def _add_text(self, text: str, name: str) -> None:
+        if _RESP_FIELD.search(text):
+            self._add_resp(text, name)
+        elif looks_like_sacpz(text):
+            self._stated.networks += parse_sacpz(text, name, self._notes)
+        elif header := _FDSN_CHANNEL_TEXT.search(text):
+            if not self._add_singly(_one_channel_texts(text[header.end() :]), "STATIONTXT", name):
+                raise InputError(f"{name}: FDSN station text, but no channel can be read: {''.join(self._notes[-1:])}")
+        elif (sites := parse_fixed_station_list(text, name, self._notes)) is not None:
+            self._sites += sites
+        else:
+            self._sites += parse_station_table(text, name, self._notes)
+
+    def _add_resp(self, text: str, name: str) -> None:
+        """ObsPy makes up a place and an orientation, which RESP does not have."""
+        networks = self._parse(text.encode("ascii", errors="replace"), "RESP", name)
+        for station in (station for network in networks for station in network):
+            station.latitude = station.longitude = station.elevation = 0
+            for channel in station:
+                channel.azimuth = channel.dip = None
+                channel.latitude = channel.longitude = channel.elevation = channel.depth = 0
+        self._stated.networks += networks
+
+    def _add_singly(self, parts: Iterable[tuple[str, bytes]], file_format: str, name: str) -> bool:
+        """ObsPy refuses a whole file for one bad value. Returns whether any part could be read."""
+        count = len(self._stated.networks)
+        for part_name, single in parts:
             try:
-                self._placed.networks += self._parse(single, "STATIONXML", name)
+                self._stated.networks += self._parse(single, file_format, name)
             except InputError as error:
-                self._notes.append(f"{station_id}: set aside: {error}")
-        return len(self._placed.networks) > count
+                self._notes.append(f"{part_name}: set aside: {error}")
+        return len(self._stated.networks) > count
 
     def _parse(self, data: bytes, file_format: str, name: str) -> list[Any]:
         import obspy
@@ -134,6 +178,18 @@ def _one_station_documents(document: bytes) -> Iterator[tuple[str, bytes]]:
         for station in network.findall("{*}Station"):
             root[:], network[:] = [*heading, network], [station]
             yield f"{network.get('code')}.{station.get('code')}", ElementTree.tostring(root)
+
+
+def _one_channel_texts(rows: str) -> Iterator[tuple[str, bytes]]:
+    """Each under the standard's own header, as data centres word theirs differently.
+
+    The elevation is the sensor's, and there is none of the surface to test it against, so the depth is dropped.
+    """
+    for row in rows.split("\n"):
+        if row.strip() and not row.lstrip().startswith("#"):
+            cells = [cell.strip() for cell in row.split("|")]
+            line = "|".join([*cells[:7], "0", *cells[8:]])
+            yield ".".join(cells[:4]), f"{_FDSN_CHANNEL_HEADER}\n{line}\n".encode()
 
 
 def _is_hidden(path: Path, folder: Path) -> bool:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tstar.network.evaluation import Transfer
+from tstar.network.evaluation import Transfer, UnusableResponseError
+from tstar.network.stages import evaluable_stages
 from tstar.network.units import GroundUnit
 from tstar.records.channels import Response
 
@@ -23,26 +24,28 @@ _POLES = ("poles", "zeros", "denominator", "response_list_elements")
 _FILTER_TAPS = ("coefficients", "numerator")
 
 
-class UnusableResponseError(Exception):
-    """The message says why."""
-
-
 def input_units(stated: Any) -> list[str]:
     """What an ObsPy response says it senses: by its first stage, then by its overall sensitivity."""
     parts = [*stated.response_stages[:1], stated.instrument_sensitivity, stated.instrument_polynomial] if stated else []
     return [part.input_units for part in parts if part is not None and part.input_units]
 
 
-def convert_response(stated: Any, unit: GroundUnit, overall_unit: GroundUnit) -> tuple[Response, str | None]:
+def convert_response(
+    stated: Any, unit: GroundUnit, overall_unit: GroundUnit, rate_hz: float
+) -> tuple[Response, str | None]:
     """The response, and a remark if it needed a correction or is less than complete."""
+    stated = copy.copy(stated)
+    stated.response_stages, left_out = evaluable_stages(stated.response_stages, rate_hz)
     overall = stated.instrument_sensitivity
     sensitivity = overall.value / overall_unit.in_si if overall and _is_gain(overall.value) else None
     convert = _staged_response if _any_stage_has(stated, *_POLES, *_FILTER_TAPS) else _flat_response
     response, remark = convert(stated, unit, sensitivity)
-    if _any_stage_has(stated, *_POLES):
-        return response, remark
-    flat = "the response has a gain but no poles, so the sensor is taken as flat"
-    return replace(response, gain_only=True), f"{flat}; {remark}" if remark else flat
+    flat = (
+        None
+        if _any_stage_has(stated, *_POLES)
+        else "the response has a gain but no poles, so the sensor is taken as flat"
+    )
+    return replace(response, gain_only=bool(flat)), "; ".join(filter(None, (flat, left_out, remark))) or None
 
 
 def _staged_response(stated: Any, unit: GroundUnit, sensitivity: float | None) -> tuple[Response, str | None]:

@@ -1,7 +1,12 @@
 """From a file's bytes to its text, in whichever encoding it was saved."""
 
+import bz2
 import codecs
+import gzip
+import io
 import logging
+import re
+import zlib
 from pathlib import Path
 
 from tstar.errors import InputError
@@ -22,16 +27,30 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_bytes(path: Path, limit_mb: float = MAX_FILE_MB) -> bytes:
+    """The file's content, unpacked if it is compressed."""
     limit = round(limit_mb * MEGABYTE)
     try:
         if path.stat().st_size <= limit:
             with path.open("rb") as file:
                 data = file.read(limit + 1)  # a pipe has no size to ask for
+            if len(data) <= limit and is_compressed(data):
+                data = (bz2 if data.startswith(b"BZh") else gzip).open(io.BytesIO(data)).read(limit + 1)
             if len(data) <= limit:
                 return data
+    except (EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be unpacked: {error}") from error
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
     raise InputError(f"{path}: larger than the limit of {limit_mb:g} MB")
+
+
+def is_compressed(data: bytes) -> bool:
+    """With gzip or bzip2."""
+    return bool(re.match(rb"\x1f\x8b\x08|BZh\d1AY&SY", data))
+
+
+def is_binary(data: bytes) -> bool:
+    return data.startswith(b"%PDF") or (b"\0" in data[:4096] and not marked_encoding(data))
 
 
 def read_text(path: Path, limit_mb: float = MAX_FILE_MB) -> str:

@@ -4,12 +4,13 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from tstar.errors import InputError
+from tstar.textfiles.aligned import cut_at_gutters, fitted_words, joined_units
 from tstar.textfiles.decoding import read_text
 from tstar.textfiles.numbers import decimal_mark_of, parse_number
 from tstar.textfiles.times import AmbiguousTimeError, infer_day_first, parse_time
@@ -20,9 +21,18 @@ Columns = Mapping[str, Sequence[str]]
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_SEARCHED_FOR_HEADER = 200
 _LINES_IN_A_CELL = 20
+# These serve the time and then each angle, in that order.
+_REPEATED_HEADINGS = ("min", "sec")
 # A spreadsheet's #N/A or #DIV/0! in the first column is a bad value, not a comment.
 _COMMENT = re.compile(r"\s*#(?!N/A|[\w/]+[!?](?:[,;\t|]|$))")
 _BLANKS = frozenset({"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"})
+_UNIT = re.compile(
+    r"[(\[]?(k?m(/s)?|k?g/c?m\^?[3³]|g/cc|ft|s|sec|deg|degrees|(°|deg ?)[NSEW]?|UTC|GMT|local)[)\]]?", re.I
+)
+
+
+class NoHeaderError(InputError):
+    """No line names the columns, so the text may be no table at all."""
 
 
 class RowError(InputError):
@@ -42,6 +52,11 @@ class Row:
         """Empty where the cell or the whole column is missing."""
         if any(self.cells[self.table.width :]):
             raise self.error(f"{len(self.cells)} cells under {self.table.width} headings; is a decimal comma unquoted?")
+        if self.table.is_spaced and len(self.cells) < self.table.width:
+            raise self.error(
+                f"{len(self.cells)} cells under {self.table.width} headings, and the columns do not line up to show "
+                "which is blank; write - in a blank cell"
+            )
         return self.table.cell(self.cells, column)
 
     def has(self, column: str) -> bool:
@@ -61,33 +76,48 @@ class Row:
     def optional_number(self, column: str, low: float = float("-inf"), high: float = float("inf")) -> float | None:
         return self.number(column, low, high) if self.has(column) else None
 
-    def time(self, *columns: str) -> float:
-        """From one column, or from a date column and a time column. An ambiguous date is the whole file's fault."""
-        text = " ".join(self.text(column) for column in columns)
+    def time(self, text: str, date_column: str) -> float:
+        """Of a text put together from this row's cells. An ambiguous date is the whole file's fault."""
         try:
-            return parse_time(text, self.table.day_first(columns[0]))
+            return parse_time(text, self.table.day_first(date_column))
         except AmbiguousTimeError as error:
             raise InputError(str(self.error(str(error)))) from None
         except ValueError as error:
             raise self.error(str(error)) from None
 
 
+@dataclass(eq=False)
 class Table:
     """The rows under a header. Comments, blank lines and repeats of the header are gone."""
 
-    def __init__(self, name: str, width: int, positions: Mapping[str, int], lines: Mapping[int, list[str]]) -> None:
-        self.name = name
-        self.width = width
-        self.positions = positions
-        self.rows = [Row(self, line, cells) for line, cells in lines.items()]
+    name: str
+    title: str
+    """All that stands above the header."""
+    headings: list[str]
+    positions: dict[str, int]
+    """Of the columns that are wanted."""
+    cells_by_line: Mapping[int, list[str]]
+    is_spaced: bool
+
+    def __post_init__(self) -> None:
+        self.width = len(self.headings)
+        self.keys = list(map(heading_key, self.headings))
+        self.rows = [Row(self, line, cells) for line, cells in self.cells_by_line.items()]
         self._day_first: dict[str, bool | None] = {}
 
     def __contains__(self, column: str) -> bool:
         return column in self.positions
 
+    def key(self, column: str) -> str:
+        """How the column is headed, as `heading_key` gives it."""
+        return self.keys[self.positions[column]]
+
     def cell(self, cells: Sequence[str], column: str) -> str:
         position = self.positions.get(column, len(cells))
         return cells[position] if position < len(cells) else ""
+
+    def cells_at(self, position: int) -> list[str]:
+        return [row.cells[position] if position < len(row.cells) else "" for row in self.rows]
 
     @cached_property
     def decimal_mark(self) -> str | None:
@@ -112,13 +142,55 @@ def parse_table(text: str, name: str, columns: Columns, required: Collection[str
     lines = text.split("\n")
     header_index, delimiter = _find_header(lines, name, columns, required)
     header = _split(lines[header_index], delimiter, is_header=True)
-    positions = _positions(header, columns)
-    keys = [_heading_key(heading) for heading in header]
-    for position in positions.values():
-        if keys.count(keys[position]) > 1:
-            raise InputError(f"{name}, line {header_index + 1}: two columns are headed {header[position]!r}")
-    body = {line: cells for line, cells in _records(lines, header_index + 1, delimiter).items() if cells != header}
-    return Table(name, len(header), positions, body)
+    body = _records(lines, header_index + 1, delimiter)
+    body = {line: cells for line, cells in body.items() if header not in (cells, joined_units(cells))}
+    has_phrases = "  " in lines[header_index].strip() and re.search(r"\w \w", lines[header_index])
+    if delimiter == " " and (has_phrases or any(len(cells) != len(header) for cells in body.values())):
+        header, body = _placed_by_position(lines, header_index, header, body, columns)
+    if body and _are_units(units := body[min(body)], len(header)):
+        header = _with_units(header, units, columns)
+        del body[min(body)]
+    table = Table(name, "\n".join(lines[:header_index]), header, _positions(header, columns), body, delimiter == " ")
+    for column in table.positions:
+        if table.keys.count(key := table.key(column)) > 1 and key not in _REPEATED_HEADINGS:
+            raise InputError(
+                f"{name}, line {header_index + 1}: two columns are headed {header[table.positions[column]]!r}"
+            )
+    return table
+
+
+def spellings(names: Iterable[str], endings: Sequence[str]) -> tuple[str, ...]:
+    """Headings made of each name with each unit or other ending."""
+    return tuple(f"{name}_{ending}" for name in names for ending in endings)
+
+
+def _placed_by_position(
+    lines: list[str], header_index: int, header: list[str], body: dict[int, list[str]], columns: Columns
+) -> tuple[list[str], dict[int, list[str]]]:
+    """Columns are taken to line up if that loses no heading, and leaves most of the full rows as they are."""
+    headings, cut = cut_at_gutters(lines[header_index], {line: lines[line - 1] for line in body})
+    by_word, by_gutter = _positions(header, columns), _positions(headings, columns)
+    agreements = [
+        all(cells[position] == cut[line][by_gutter.get(column, 0)] for column, position in by_word.items())
+        for line, cells in body.items()
+        if len(cells) == len(header) == len(headings)
+    ]
+    if by_word.keys() <= by_gutter.keys() and 2 * sum(agreements) >= len(agreements):
+        return headings, cut
+    return header, {line: fitted_words(cells, lines[line - 1], len(header)) for line, cells in body.items()}
+
+
+def _are_units(cells: list[str], width: int) -> bool:
+    return len(cells) == width and any(map(_UNIT.fullmatch, cells)) and not any(c[:1].isdigit() for c in cells)
+
+
+def _with_units(header: list[str], units: list[str], columns: Columns) -> list[str]:
+    """A row of units becomes part of the headings, except where that would hide a column in its usual unit."""
+    merged = [
+        f"{heading} ({unit})" if _UNIT.fullmatch(unit) else heading for heading, unit in zip(header, units, strict=True)
+    ]
+    known, still_known = (set(_positions(headings, columns).values()) for headings in (header, merged))
+    return [header[i] if i in known - still_known else heading for i, heading in enumerate(merged)]
 
 
 def _find_header(lines: list[str], name: str, columns: Columns, required: Collection[str]) -> tuple[int, str]:
@@ -134,7 +206,7 @@ def _find_header(lines: list[str], name: str, columns: Columns, required: Collec
             fewest_missing = min(fewest_missing, missing, key=len)
     if not any(line.strip() for line in lines):
         raise InputError(f"{name}: the file is empty")
-    raise InputError(f"{name}: no column headed {', '.join(fewest_missing)}; the header needs {', '.join(required)}")
+    raise NoHeaderError(f"{name}: no column headed {', '.join(fewest_missing)}; the header needs {', '.join(required)}")
 
 
 def _records(lines: list[str], start: int, delimiter: str) -> dict[int, list[str]]:
@@ -170,20 +242,21 @@ def _split(line: str, delimiter: str, is_header: bool = False) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         cells = line.split(delimiter)
-    return [cell.replace("\u200b", "").strip() for cell in cells]
+    cells = [cell.replace("\u200b", "").strip() for cell in cells]
+    return joined_units(cells) if is_header and delimiter == " " else cells
 
 
 def _positions(header: Sequence[str], columns: Columns) -> dict[str, int]:
-    keys = [_heading_key(heading) for heading in header]
+    keys = [heading_key(heading) for heading in header]
     positions = {}
     for column, others in columns.items():
-        for key in map(_heading_key, (column, *others)):
+        for key in map(heading_key, (column, *others)):
             if key in keys:
                 positions[column] = keys.index(key)
                 break
     return positions
 
 
-def _heading_key(heading: str) -> str:
+def heading_key(heading: str) -> str:
     """`Depth (km)`, `DEPTH/KM` and `depth_km` are one heading."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())

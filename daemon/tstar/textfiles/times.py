@@ -11,7 +11,7 @@ _MONTHS = (
 )  # fmt: skip
 _CLOCK = re.compile(
     r"(?:T|\s|_)(?P<hour>\d{1,2}):(?P<minute>\d{1,2})(?::(?P<second>\d{1,2}(?:[.,]\d*)?))?\s*(?P<half>[AP]M)?"
-    r"\s*(?:Z|UTC|GMT)?\s*(?:(?P<sign>[+-])(?P<zone_hours>\d{1,2}):?(?P<zone_minutes>\d\d)?)?$",
+    r"\s*(?P<utc>Z|UTC|GMT)?\s*(?:(?P<sign>[+-])(?P<zone_hours>\d{1,2}):?(?P<zone_minutes>\d\d)?)?$",
     re.ASCII,
 )
 _COMPACT = re.compile(r"^(\d{4})-?(\d\d)-?(\d\d)[T _]?(\d\d)(\d\d)(\d\d)(?!\d)", re.ASCII)
@@ -30,10 +30,9 @@ def parse_time(text: str, day_first: bool | None = None) -> float:
 
     `day_first` settles dates such as 01/02/2024; see `infer_day_first`.
     """
-    plain = " ".join(unicodedata.normalize("NFKC", text[: _LONGEST + 1]).upper().split()).removeprefix("'")
+    plain = _plain(text)
     if _UNIX_SECONDS.fullmatch(plain):
         return float(plain.replace(",", "."))
-    plain = _COMPACT.sub(r"\1-\2-\3T\4:\5:\6", plain)
     clock = _CLOCK.search(plain)
     if clock is None or len(text) > _LONGEST:
         raise ValueError(f"{text[:_LONGEST]!r} is not a date with a time of day; {_ADVICE}")
@@ -43,6 +42,17 @@ def parse_time(text: str, day_first: bool | None = None) -> float:
         raise AmbiguousTimeError(f"{text!r} is ambiguous: {error}; {_ADVICE}") from None
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{text!r} is not a time: {error}; {_ADVICE}") from None
+
+
+def states_zone(text: str) -> bool:
+    """Whether a time that `parse_time` can read says for itself how it stands to UTC."""
+    clock = _CLOCK.search(_plain(text))
+    return clock is None or bool(clock["utc"] or clock["sign"])
+
+
+def _plain(text: str) -> str:
+    plain = " ".join(unicodedata.normalize("NFKC", text[: _LONGEST + 1]).upper().split()).removeprefix("'")
+    return _COMPACT.sub(r"\1-\2-\3T\4:\5:\6", plain)
 
 
 def infer_day_first(texts: Iterable[str]) -> bool | None:

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from tstar.errors import InputError, first_few
 from tstar.ingest.dataselect import DataselectArchive
 from tstar.ingest.files import WaveformArchive
 from tstar.ingest.sources import WaveformSource
+from tstar.network.matching import match_picks
 from tstar.records.channels import Channel, ChannelId
 from tstar.records.events import Event
 from tstar.records.times import iso_time
@@ -49,6 +51,8 @@ def open_source(
         return archive
     if len(waveforms) > 1:
         raise InputError("a dataselect address must be the only source of waveforms")
+    if not context.inventory.channels:
+        raise InputError("a dataselect service is asked by channel: give the station table a column headed channel")
     service = DataselectArchive(waveforms[0], (channel.id for channel in _epochs(context, within)), within)
     service.probe()
     return service
@@ -65,7 +69,8 @@ def replay(
     """Detect and measure as the daemon would have; `catalog` only names distant events. Returns the events' ids."""
     if isinstance(source, DataselectArchive) and plan.dates.start_time == -math.inf:
         raise InputError(f"{source.name}: replaying from a service needs --start")
-    channels = _described_channels(context, source)
+    context = _with_recorded_channels(context, source)
+    channels, catalog = _described_channels(context, source), match_picks(catalog, context.inventory)
     stations = {channel.station_id for channel in channels}
     if len(stations) < (least := context.settings.detection.min_stations):
         logger.warning(
@@ -108,6 +113,8 @@ def measure_catalog(
     execution: Execution = _IN_THIS_PROCESS,
 ) -> list[str]:
     """Measure those events of a catalogue, which is in time order, that have waveforms. Returns their ids."""
+    context = _with_recorded_channels(context, source)
+    catalog = match_picks(catalog, context.inventory)
     channels, events = _described_channels(context, source), between(catalog, *dates)
     if catalog and not events:
         logger.warning("The catalogue has no event between the dates")
@@ -188,6 +195,12 @@ def _none_found(dates: Window) -> str:
 
 def _epochs(context: Context, window: Window) -> list[Channel]:
     return [c for c in context.inventory.channels if c.start_time < window.end_time and c.end_time > window.start_time]
+
+
+def _with_recorded_channels(context: Context, source: WaveformSource) -> Context:
+    if not (context.inventory.sites and isinstance(source, WaveformArchive)):
+        return context
+    return replace(context, inventory=source.add_channels_to(context.inventory))
 
 
 def _described_channels(context: Context, source: WaveformSource) -> frozenset[ChannelId]:
