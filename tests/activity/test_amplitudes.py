@@ -87,7 +87,7 @@ def test_spikes_gaps_and_earthquakes_hardly_show():
     shaken = replace(shaken, samples=samples)
     found = measured([shaken.cut(Window(START, START + 200)), shaken.cut(Window(START + 245, START + 900))])
     assert values(found)[:, :2] == pytest.approx(values(measured([noise()]))[:, :2], rel=0.08)
-    assert [each.coverage for each in found] == [0.84, 0.92, 0.98]
+    assert [each.coverage for each in found] == [0.82, 0.84, 0.94]  # the marks for missing data are gaps too
 
 
 def test_packets_restarts_and_years_of_silence_change_nothing():

@@ -14,12 +14,12 @@ from tstar.distant.traces import band, covering, filtered, mean_square, reaches
 from tstar.distant.triggers import MIN_SHORT_PERIOD_RATE_HZ
 from tstar.distant.windows import NOISE_S, Path
 from tstar.measure import reasons
-from tstar.measure.clipping import is_clipped
 from tstar.records.arrays import Floats
 from tstar.records.channels import Channel, Response
 from tstar.records.distant import Wave
 from tstar.records.estimates import Estimate
 from tstar.records.waveforms import Segment, Window
+from tstar.screen.saturation import is_clipped
 
 NOT_YET = "its window is not complete yet"
 NO_DISTANCE = "the distance is not known"

@@ -11,7 +11,9 @@ import numpy as np
 from tstar.ingest.packed import Held, duration_s, packed, unpacked
 from tstar.ingest.segments import join_run
 from tstar.records.channels import ChannelId, Sensor
-from tstar.records.waveforms import Recording, Segment, Window
+from tstar.records.waveforms import Mark, Recording, Segment, Window
+from tstar.screen.samples import without_marked
+from tstar.screen.stream import ChannelScreen
 
 _RATE_TOLERANCE = 1e-4
 _ROUNDING_S = 6e-7  # of times near 2e9 s
@@ -149,9 +151,14 @@ def _joined(run: list[Segment], window: Window) -> Segment | None:
 
 
 class WaveformBuffers:
-    """One buffer for each channel that has sent data."""
+    """One buffer for each channel that has sent data. What is read from here has passed the screen for bad samples.
 
-    def __init__(self, capacity_s: float) -> None:
+    The screen's verdict on a sample is final once the channel is complete for its `LOOK_AHEAD_S` beyond it.
+    """
+
+    def __init__(self, capacity_s: float, is_screened: bool = True) -> None:
+        self._is_screened = is_screened
+        self._screens: dict[ChannelId, ChannelScreen] = {}
         self._capacity_s = capacity_s
         self._buffers: dict[ChannelId, ChannelBuffer] = {}
 
@@ -171,11 +178,23 @@ class WaveformBuffers:
         buffer = self._buffers.get(record.channel)
         if buffer is None:
             buffer = self._buffers[record.channel] = ChannelBuffer(self._capacity_s)
-        buffer.add(record)
+            self._screens[record.channel] = ChannelScreen(buffer.read)
+        if buffer.add(record) != "repeated":
+            self._screens[record.channel].note_arrival(record)
 
     def read(self, channel: ChannelId, window: Window) -> list[Segment]:
+        """With spikes interpolated, and gaps in place of other bad samples."""
         buffer = self._buffers.get(channel)
-        return buffer.read(window) if buffer else []
+        segments = buffer.read(window) if buffer else []
+        if segments and (marks := self.marks(channel, window)):
+            return [piece for segment in segments for piece in without_marked(segment, marks)]
+        return segments
+
+    def marks(self, channel: ChannelId, window: Window) -> list[Mark]:
+        buffer = self._buffers.get(channel)
+        if not (buffer and buffer.end_time > -math.inf and self._is_screened):
+            return []
+        return self._screens[channel].marks(window, Window(buffer.first_sample_time(-math.inf), buffer.end_time))
 
     def first_sample_times(self, after_time: float) -> dict[ChannelId, float]:
         """For each channel, when it next has data: `after_time` itself, or later, or infinity."""
@@ -187,7 +206,8 @@ class WaveformBuffers:
 
     def recording(self, sensor: Sensor, window: Window) -> Recording:
         segments = {channel.id: self.read(channel.id, window) for channel in sensor.channels}
-        return Recording(sensor, {channel: found for channel, found in segments.items() if found})
+        marks = {channel: self.marks(channel, window) for channel in segments} if self._is_screened else None
+        return Recording(sensor, {channel: found for channel, found in segments.items() if found}, marks)
 
     def pack(self, window: Window) -> None:
         for buffer in self._buffers.values():

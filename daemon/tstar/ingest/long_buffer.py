@@ -32,7 +32,7 @@ class LongBuffer:
     def __init__(self, capacity_s: float, is_clipped: Callable[[Segment, Window], bool]) -> None:
         self._capacity_s = capacity_s
         self._is_clipped = is_clipped
-        self._held = WaveformBuffers(capacity_s + BLOCK_S)
+        self._held = WaveformBuffers(capacity_s + BLOCK_S, is_screened=False)
         self._clipped: deque[tuple[ChannelId, Window]] = deque()
         self.end_time = -math.inf
 

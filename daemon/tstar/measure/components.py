@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from tstar.measure import reasons
-from tstar.measure.clipping import is_clipped, is_distorted
 from tstar.measure.instrument import Band, GroundMotion, Stretch, ends_at_rate, ground_motions, instrument_band
 from tstar.records.channels import Channel, ChannelId, Response
 from tstar.records.waveforms import Recording, Segment, Window, free_stretches
+from tstar.screen.saturation import is_clipped, is_distorted
 
 logger = logging.getLogger(__name__)
 

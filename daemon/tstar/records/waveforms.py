@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,9 +81,33 @@ class Segment:
         return Segment(self.channel, self.start_time + inside.start / rate_hz, rate_hz, self.samples[inside])
 
 
+class SampleFault(StrEnum):
+    """What is wrong with marked samples. These words are stored and exported as reasons."""
+
+    MISSING = "missing-data mark"
+    FILL = "filled gap"
+    COPY = "repeated samples"
+    SPIKE = "spike"
+    PULSE = "step or pulse"
+    TONE = "calibration tone"
+    GARBAGE = "garbled samples"
+
+
+class Mark(NamedTuple):
+    """Samples that do not show the ground's motion."""
+
+    start_time: float
+    end_time: float
+    fault: SampleFault
+    interpolated: tuple[float, ...] = ()
+    """The values that replace a spike. Other marked samples become a gap."""
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """What one sensor recorded: for each channel that has data, its segments in time order, with gaps between."""
 
     sensor: Sensor
     segments: Mapping[ChannelId, Sequence[Segment]]
+    marks: Mapping[ChannelId, Sequence[Mark]] | None = None
+    """What the screen took out of `segments`. None if they have not been screened."""

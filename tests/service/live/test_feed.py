@@ -6,6 +6,7 @@ import pytest
 
 from tests.service.feeding import feed, packets, until
 from tests.service.running import results
+from tstar.screen.samples import LOOK_AHEAD_S
 from tstar.store.database import Database
 from tstar.store.events import provisional_ids
 
@@ -46,4 +47,4 @@ def test_a_result_waits_for_little_more_than_its_windows(stream, tmp_path):
     records = packets(stream.segments, 5, longest_s=0.5)
     (whole,) = feed(stream, tmp_path / "a.db", until(records, stream.quakes[0].time + 45))
     last_needed = max(window.end_time for s in whole.measured.stations for window in s.windows.values())
-    assert len(feed(stream, tmp_path / "b.db", until(records, last_needed + 1.5))) == 1
+    assert len(feed(stream, tmp_path / "b.db", until(records, last_needed + LOOK_AHEAD_S + 1.5))) == 1

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import signal
 
 from tstar.measure import reasons
-from tstar.measure.clipping import is_clipped
 from tstar.records.arrays import Floats
 from tstar.records.channels import Channel
 from tstar.records.waveforms import Recording, Segment, Window
+from tstar.screen.saturation import is_clipped
 
 logger = logging.getLogger(__name__)
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, signal
 
-from tstar.measure.clipping import is_clipped
 from tstar.measure.instrument import cosine_taper
 from tstar.records.arrays import Complexes, Mask
 from tstar.records.channels import Channel
 from tstar.records.waveforms import Recording, Segment, Window
 from tstar.rupture.surface.coverage import MIN_RATE_HZ, Arc, can_serve
 from tstar.rupture.surface.modes import MODE_PERIODS_S, Wave
+from tstar.screen.saturation import is_clipped
 
 SPAN_S = 8192.0
 FREQUENCIES_HZ = np.arange(1, 512) / SPAN_S

@@ -10,10 +10,10 @@ from tstar.distant.windows import NOISE_S, Path, distant_kind, p_times, paths_to
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.long_buffer import BLOCK_S, LAG_S, LongBuffer
 from tstar.ingest.sources import WaveformSource
-from tstar.measure.clipping import is_clipped
 from tstar.records.channels import Sensor
 from tstar.records.events import Event, Pick
 from tstar.records.waveforms import Window
+from tstar.screen.saturation import is_clipped
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.distant_task import DistantTask, cut_views, due_times
 

@@ -15,13 +15,13 @@ from tstar.distant.watch import Watch
 from tstar.distant.windows import NOISE_S, Path, distant_kind, p_times, paths_to
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.long_buffer import BLOCK_S, LAG_S, LongBuffer
-from tstar.measure.clipping import is_clipped
 from tstar.network.inventory import Inventory
 from tstar.records.channels import Sensor
 from tstar.records.distant import Wave
 from tstar.records.events import Event, Origin
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Recording, Window
+from tstar.screen.saturation import is_clipped
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.distant_naming import Naming
 from tstar.service.pipeline.distant_task import DistantTask, cut_views, due_times

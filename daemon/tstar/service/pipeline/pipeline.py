@@ -8,6 +8,7 @@ from tstar.ingest.buffers import WaveformBuffers
 from tstar.network.inventory import Inventory
 from tstar.records.activity import AMPLITUDE_WINDOW_S
 from tstar.records.events import Event
+from tstar.screen.samples import LOOK_AHEAD_S
 from tstar.service.pipeline.amplitude_stage import AmplitudeStage
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.distant_stage import DistantStage
@@ -37,7 +38,7 @@ class Pipeline:
         amplitudes = AmplitudeStage(context, buffers, resume_time(AmplitudeStage.name), self.distant.is_passing)
         # The distant stage leads, since the others ask it what is passing.
         self.stages: tuple[Stage, ...] = (self.distant, self._local, amplitudes)
-        self.time = -math.inf
+        self.time = self._stage_time = -math.inf
 
     @property
     def pending_events(self) -> int:
@@ -53,15 +54,15 @@ class Pipeline:
         self.distant.add_catalog(events)
 
     def advance(self, time: float) -> None:
-        """Work up to `time`, until which the buffers must be complete."""
-        for step_time in self._steps_to(time):
-            for stage in self.stages:
-                self._submit(stage, stage.advance(step_time))
+        """The buffers must be complete until `time`. The stages stay behind it by what the screen needs to see."""
+        self._advance_stages(time - LOOK_AHEAD_S)
         self.time = time
         self._buffers.forget_before(time - self._context.settings.ingest.buffer_s)
 
     def finish(self, end_time: float) -> None:
         """Do all that is left, given that the data end at `end_time`."""
+        if math.isfinite(self.time):
+            self._advance_stages(self.time)
         for stage in reversed(self.stages):  # the distant stage forgets as it finishes
             self._submit(stage, stage.finish(end_time))
 
@@ -70,10 +71,16 @@ class Pipeline:
         draft = self._local_stage(self._local.settled_time)
         self._submit(draft, (replace(task, provisional=True) for task in draft.finish(end_time)))
 
+    def _advance_stages(self, time: float) -> None:
+        for step_time in self._steps_to(time):
+            for stage in self.stages:
+                self._submit(stage, stage.advance(step_time))
+        self._stage_time = time
+
     def _steps_to(self, time: float) -> Iterator[float]:
         """Pausing where an amplitude window ends keeps the results in one order, however the data come."""
-        if math.isfinite(self.time):
-            window_end_time = (self.time // AMPLITUDE_WINDOW_S + 1) * AMPLITUDE_WINDOW_S
+        if math.isfinite(self._stage_time):
+            window_end_time = (self._stage_time // AMPLITUDE_WINDOW_S + 1) * AMPLITUDE_WINDOW_S
             if window_end_time < time:
                 yield window_end_time
         yield time

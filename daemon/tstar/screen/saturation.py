@@ -8,6 +8,7 @@ from tstar.numerics.averages import mean, median, quantile
 from tstar.numerics.tapers import hann
 from tstar.records.arrays import Floats
 from tstar.records.waveforms import Segment, Window
+from tstar.screen.runs import Samples
 
 # A record of fewer digitiser steps repeats its extreme value by chance.
 _MIN_STEPS = 500
@@ -20,6 +21,10 @@ _MIN_PEAK_OVER_QUIET = 20  # hum and microseism also have crests of one height
 _STRONG_MOTION_M_S = 1e-3  # a tenth of what saturates a broadband sensor
 _MAX_OFFSET_SHARE = 0.03
 _OFFSET_S = 8.0
+_RAIL_MEMORY_S = 12.0
+_RAIL_SHARE = 0.97  # of the range: the digitiser's filter overshoots a rail
+_RAIL_FLATNESS = 1e-3  # of the range, over four samples
+_MIN_RAIL_COUNTS = 100  # an 8-bit digitiser has 127
 
 
 def is_clipped(counts: Segment, window: Window) -> bool:
@@ -27,6 +32,19 @@ def is_clipped(counts: Segment, window: Window) -> bool:
     swing = counts.within(window) - mean(counts.samples)
     ordered = np.sort(swing)
     return _is_held(swing, ordered, counts.samples) or _is_held(-swing, -ordered[::-1], counts.samples)
+
+
+def is_on_rail(samples: Samples, index: int, rate_hz: float) -> bool:
+    """Whether the four samples from `index` rest at the far end of a large swing, which no lone jump made."""
+    recent = samples[max(index - max(round(_RAIL_MEMORY_S * rate_hz), 20), 0) : index + 4].astype(float)
+    level, low, high = recent[-1], recent.min(), recent.max()
+    swing = level - low if level > 0 else high - level
+    if level == 0 or (level == round(level) and min(abs(level), swing) < _MIN_RAIL_COUNTS):
+        return False
+    if swing < max(_RAIL_SHARE * (high - low), 0.1 * abs(level)) or np.ptp(recent[-4:]) > _RAIL_FLATNESS * swing:
+        return False
+    steps = np.abs(np.diff(recent))
+    return bool(np.count_nonzero(steps > 0.05 * steps.max()) > 3)
 
 
 def is_distorted(counts: Segment, velocity: Segment, window: Window) -> bool:

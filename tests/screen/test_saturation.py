@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import butter, decimate, sosfilt
 
-from tstar.measure.clipping import is_clipped, is_distorted
 from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Segment, Window
+from tstar.screen.saturation import is_clipped, is_distorted
 
 WINDOW = Window(10, 14)
 
