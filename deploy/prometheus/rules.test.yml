@@ -95,7 +95,14 @@ tests:
       - {series: 'tstar_attenuation_alert{station="XX.A"}', values: 0 1 1}
       - {series: 'tstar_active_alerts{kind="attenuation_station"}', values: 0 1 1}
       - {series: 'tstar_active_alerts{kind="swarm"}', values: 0 1 1}
+      - {series: 'tstar_critical_alerts{kind="swarm"}', values: 0 0 1}
     alert_rule_test:
+      - {eval_time: 1m, alertname: TstarAlertCritical}
+      - eval_time: 2m
+        alertname: TstarAlertCritical
+        exp_alerts:
+          - exp_labels: {kind: swarm, severity: critical}
+            exp_annotations: {summary: tstar has a critical swarm alert}
       - {eval_time: 0m, alertname: TstarAttenuationChange}
       - {eval_time: 0m, alertname: TstarAlertActive}
       - eval_time: 2m

@@ -13,3 +13,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: tstar has {{ $value }} active {{ $labels.kind }} alert(s)
+      - alert: TstarAlertCritical
+        expr: tstar_critical_alerts > 0
+        labels: {severity: critical}
+        annotations:
+          summary: tstar has a critical {{ $labels.kind }} alert

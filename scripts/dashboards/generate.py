@@ -29,13 +29,18 @@ def volcano() -> Dashboard:
     places = Rows("events", latitude="latitude", longitude="longitude", depth_km="depth (km)", mw="Mw", kind="kind")
     distant = Rows("events", kind="kind", id="id", mwp="Mwp", mb="mb", ms="Ms", mw="Mw")
     amplitudes = Rows("amplitudes", by_station=True, rsam_m_s="RSAM")
-    panels = [
+    numbers = [
         number("Attenuation alerts", 'sum(tstar_active_alerts{kind=~"attenuation_.*"})', red_from=1),
         number("Swarm", "tstar_swarm_active", "bool_yes_no", red_from=1),
         number("Tremor", "tstar_tremor_active", "bool_yes_no", red_from=1),
+        number("Eruption signal", 'tstar_active_alerts{kind="eruption_signal"}', "bool_yes_no", red_from=1),
+        number("Critical alerts", "sum(tstar_critical_alerts)", red_from=1),
         number("Events in the last hour", "sum(tstar_local_events_last_hour)"),
         number("Last Mw", 'tstar_last_event_magnitude{scale="mw"}').decimals(1),
         number("Results lie behind by", "time() - tstar_data_timestamp_seconds", "s", red_from=300),
+    ]
+    panels = [
+        *(panel.span(3) for panel in numbers),
         where(history("Magnitude", "none", Rows("events", mw="Mw", ml="ML", kind="kind")), "kind", "^local$"),
         where(epicentres("Epicentres", places), "kind", "^local$"),
         where(
@@ -46,6 +51,7 @@ def volcano() -> Dashboard:
         graph("Events in the hour before, by class", "none", {"{{class}}": "tstar_local_events_last_hour"}),
         logarithmic(graph("RSAM", "sci", {STATION: "tstar_rsam_meters_per_second"}).axis_label("m/s")),
         logarithmic(history("RSAM at $station", "sci", amplitudes).axis_label("m/s")),
+        logarithmic(graph("RSAM in counts", "sci", {STATION: "tstar_rsam_counts"}).axis_label("counts")).span(24),
         graph(
             "Swarms, tremor and repeating families",
             "none",

@@ -1,15 +1,18 @@
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 import pytest
 
 from tests.activity.continuous import START, context_of, run_stage, verticals, volcano_context
 from tests.activity.scenes import ACTIVITY
+from tests.activity.shaped import read_series
 from tests.measure.field import segments_of
 from tstar.activity.levels import Level
 from tstar.activity.tremor import TremorWatch
+from tstar.records.alerts import Alert
 from tstar.records.waveforms import Window
 from tstar.simulate.signals import Resonance, record_with
 from tstar.simulate.volcano import Volcano, cone_stations
@@ -93,3 +96,66 @@ def test_what_does_not_last_is_not_tremor(gains):
 
 def test_one_noisy_station_is_outvoted():
     assert watched([1] * 30 + [50] * 100, stations=1) == []
+
+
+def followed(*gains, state=None):
+    """The changes that one list of gains for each station brings; NaN is a gap."""
+    watch, changes = TremorWatch(ACTIVITY, state), []
+    for minute, row in enumerate(zip(*gains, strict=True), 1):
+        levels = {f"XX.{n}": Level(1e-8 * gain, True, "key") for n, gain in enumerate(row) if gain > 0}
+        changes.append(watch.observe(START + 60 * minute, levels, held_back=False))
+    return [change for change in changes if change]
+
+
+def severities(changes):
+    return [severity for severity, _ in groupby(c.alert.severity for c in changes if c.action != "cleared")]
+
+
+def test_it_escalates_with_size_eases_and_ends_as_one_alert():
+    changes = followed(*[[1] * 30 + [4] * 60 + [30] * 60 + [4] * 120 + [1] * 10] * 3)
+    assert severities(changes) == ["warning", "critical", "warning"]
+    assert (len({change.alert.key for change in changes}), changes[-1].action) == (1, "cleared")
+    assert [change.alert.severity for change in changes if change.escalates] == ["critical"]
+
+
+def test_growth_is_critical_where_the_same_size_held_steady_is_not():
+    growing = followed(*[[1] * 30 + list(np.geomspace(3, 10, 240))] * 3)
+    assert severities(growing) == ["warning", "critical"]
+    assert any("It has grown" in change.alert.summary for change in growing)
+    assert severities(followed(*[[1] * 30 + [10] * 600] * 3)) == ["warning"]
+
+
+def test_half_of_the_stations_can_warn_but_not_make_it_critical():
+    assert severities(followed(*[[1] * 30 + [100] * 60] * 2, *[[1] * 90] * 2)) == ["warning"]
+
+
+def test_bands_are_one_episode_and_few_messages():
+    changes = followed(*[([1] * 200 + [6] * 40) * 10 + [1] * 1500 + [6] * 10] * 2)
+    assert [change.action for change in changes] == ["raised", "cleared", "updated", "cleared", "raised"]
+    assert changes[3].alert.details["bands"] == 10
+
+
+def test_stations_that_fall_silent_are_named_and_do_not_end_it():
+    *_, last = followed([1] * 30 + [6] * 60, *[[1] * 30 + [6] * 20 + [np.nan] * 40] * 2)
+    assert (last.alert.state, list(last.alert.details["silent_stations"])) == ("active", ["XX.1", "XX.2"])
+
+
+def test_an_open_alert_in_the_state_of_the_first_release_carries_on():
+    voters = {f"XX.{n}": {"ratio": 5.0, "amplitude_m_s": 5e-8} for n in range(2)}
+    alert = Alert(
+        "tremor/old", "tremor", START - 600, "", details={"band_hz": [1, 5], "stations": voters, "peak_ratio": 5}
+    )
+    station = {"response_key": "key", "log_background": np.log(1e-8), "learned_minutes": 900, "ratios": [5.0] * 6}
+    state = {"time": START, "quiet_minutes": 0, "alert": asdict(alert), "stations": dict.fromkeys(voters, station)}
+    changes = followed(*[[40] * 20 + [1] * 10] * 2, state=state)
+    assert {change.alert.key for change in changes} == {"tremor/old"}
+    assert (severities(changes)[-1], changes[-1].action) == ("critical", "cleared")
+
+
+def test_montserrat_is_critical_long_before_the_peak_of_its_collapse(field_data):
+    peak_time = 1058067600  # 13 July 2003, 03:40
+    series = read_series(field_data / "volcano" / "rsam-series" / "montserrat_2003.csv")
+    changes = followed(*series.between(peak_time - 2 * 86400, peak_time).means.values())
+    assert len({change.alert.key for change in changes}) == 1
+    assert severities(changes) == ["warning", "critical"]
+    assert next(c.time for c in changes if c.alert.severity == "critical") < START + 2 * 86400 - 6 * 3600

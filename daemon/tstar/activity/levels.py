@@ -17,7 +17,7 @@ MINUTE_S = 60
 _MAX_SWING = 2.7
 _WARM_UP_MINUTES = 5  # one amplitude window, so that a new database watches almost at once
 _MEMORY_MINUTES = 7 * 1440  # a week averages over day and night, and over the working week
-_MAX_LOG_STEP = math.log(2)  # so that a loud minute counts as no more than a doubling
+_MAX_LOG_STEP = math.log(2)  # so that an earthquake or a dead link counts as no more than a factor of two
 
 
 class Level(NamedTuple):
@@ -79,7 +79,7 @@ class StationBackground:
         """`warily` gives the minute the weight that it would have after a whole week."""
         step = math.log(level.floor) - self.log_background
         if self.learned_minutes >= _WARM_UP_MINUTES:
-            step = min(step, _MAX_LOG_STEP)
+            step = max(min(step, _MAX_LOG_STEP), -_MAX_LOG_STEP)
             if warily:
                 self.log_background += step / _MEMORY_MINUTES
                 return

@@ -46,7 +46,12 @@ class Inversion:
 def invert(origin: Origin, recordings: Sequence[Recording], structure: Structure) -> Inversion:
     if shortfall := check_coverage(origin, [recording.sensor for recording in recordings]).shortfall:
         raise MissingCoverage(shortfall)
-    observations, unusable = observe(origin, recordings, structure)
+    return invert_spectra(origin, *observe(origin, recordings, structure), structure)
+
+
+def invert_spectra(
+    origin: Origin, observations: Observations, unusable: dict[str, str], structure: Structure
+) -> Inversion:
     _require_stations(observations, "stations with surface waves above the noise", unusable)
     log_m0 = first_log_m0(observations, structure, origin.depth_km)
     duration_s = usual_duration_s(log_m0)

@@ -54,8 +54,11 @@ class AlertCollector(Collector):
 
 def _alert_metrics(db: Database) -> Iterator[Metric]:
     active = GaugeMetricFamily("tstar_active_alerts", "Alerts that stand.", labels=["kind"])
-    counts = Counter(alert.kind for alert in active_alerts(db))
+    critical = GaugeMetricFamily("tstar_critical_alerts", "Those of them that are critical now.", labels=["kind"])
+    alerts = active_alerts(db)
+    counts = Counter(alert.kind for alert in alerts)
     for kind in ALERT_KINDS:
         active.add_metric([kind], counts[kind])
-    yield active
+        critical.add_metric([kind], sum((alert.kind, alert.severity) == (kind, "critical") for alert in alerts))
+    yield from (active, critical)
     yield GaugeMetricFamily("tstar_active_silences", "Silences in force.", len(silences_at(db, time.time())))
