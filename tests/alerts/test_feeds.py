@@ -58,18 +58,28 @@ def test_a_silent_station_is_told_once_and_cleared():
     assert network.run(3600, A=5) == ["cleared station_silent/A"]
 
 
-def test_losing_the_power_to_detect_is_critical():
+def test_losing_the_power_to_detect_is_one_critical_alert():
     network = live_network()
     network.run(400, A=0)
     network.run(400, A=0, B=0, D=0)
-    assert [alert.severity for alert in network.alerts.values()] == ["warning", "critical", "critical"]
+    (critical,) = (alert for alert in network.alerts.values() if alert.severity == "critical")
+    assert "2 of the 3 stations needed are in use; silent: A, B, D" in critical.summary
+    network.restart(600)
+    assert network.run(3600, speed=5, A=0, B=0, D=0) == []
+    assert "cleared network_blind/all" in network.run(600, speed=1000, A=0, B=0)
+
+
+def test_stations_that_come_and_go_are_blindness_too():
+    network = live_network()
+    news = [each for _ in range(9) for each in network.run(60, speed=1000) + network.run(240, A=0.01, B=0.01, D=0.01)]
+    assert news == ["raised network_blind/all"]
 
 
 def test_a_dead_link_is_one_alert_and_hides_no_other_station():
     network = live_network()
     assert network.run(3600, D=0, E=0) == ["raised link_down/far"]
-    assert network.run(600, A=0, D=0, E=0) == ["raised station_silent/A"]
-    assert network.run(3600, A=0, D=10, E=10) == ["cleared link_down/far"]
+    assert network.run(600, A=0, D=0, E=0) == ["raised station_silent/A", "raised network_blind/all"]
+    assert network.run(3600, A=0, D=10, E=10) == ["cleared link_down/far", "cleared network_blind/all"]
 
 
 def test_a_station_that_does_not_return_with_its_link_is_told():
@@ -85,12 +95,13 @@ def test_a_server_that_is_down_from_the_start():
 
 def test_stations_never_heard_share_one_alert():
     network = Network()
-    assert network.run(3600, A=0, B=0, D=0) == ["raised station_silent/all"]
+    assert network.run(3600, A=0, B=0, D=0) == ["raised station_silent/all", "raised network_blind/all"]
     network.restart(600)
     assert network.run(3600, speed=5, A=0, B=0, D=0) == []
     network.restart(0)
     assert network.run(3600, A=0, B=0, E=0) == ["updated station_silent/all"]
     assert network.run(60, speed=1000) == ["cleared station_silent/all"]
+    assert network.run(200) == ["cleared network_blind/all"]
 
 
 def test_old_data_and_catching_up_raise_nothing():
@@ -101,9 +112,10 @@ def test_old_data_and_catching_up_raise_nothing():
 
 def test_what_a_restart_reads_again_neither_clears_nor_repeats():
     network = live_network()
-    assert network.run(400, A=0) + network.run(400, A=0, D=0, E=0) == [
+    assert network.run(400, A=0) + network.run(500, A=0, D=0, E=0) == [
         "raised station_silent/A",
         "raised link_down/far",
+        "raised network_blind/all",
     ]
     network.restart(1200)
     assert network.run(10, speed=20) + network.run(3600, speed=20, A=0, D=0, E=0) == []

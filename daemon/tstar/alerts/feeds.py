@@ -1,13 +1,12 @@
-"""Dead links, and silent or lagging stations.
+"""Dead links, silent or late stations, wrong clocks, and too few stations left to detect with.
 
-Silence is judged by when data arrive and lag against the other stations, so old data and a backlog raise nothing.
+Silence is judged by when data arrive and lag against the search, so old data and a catch-up raise nothing.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from statistics import median_high
 
 from tstar.alerts.faults import Fault, Standing, spoken_duration
 from tstar.records.alerts import Alert
@@ -18,6 +17,7 @@ Expected = Mapping[str, Collection[str]]
 """The stations that should be sending, by the address of each server that they are asked of."""
 
 _NAMES_SHOWN = 8
+_MAX_CLOCK_LEAD_S = 10.0  # telemetry can only delay; this allows for a computer whose clock drifts
 _NEWEST = "newest_sample_time_s"
 
 
@@ -45,12 +45,13 @@ class FeedWatch:
         self._links: dict[str, _Flow] = {}
         self._stations: dict[str, _Flow] = {}
         self._lags: dict[str, tuple[float, float]] = {}
+        self._durations_s: dict[str, float] = {}
         self._has_been_live = False
-        self._now_s = -math.inf
+        self._now_s, self._step_s = math.inf, 0.0
 
     def look(self, status: DaemonStatus, expected: Expected, standing: Standing, now_s: float) -> list[Fault | Alert]:
         """The present faults, and the standing alerts that are not known to be over."""
-        self._now_s = now_s
+        self._now_s, self._step_s = now_s, max(now_s - self._now_s, 0.0)
         self._listen(status)
         servers: dict[str, list[_Flow]] = defaultdict(list)
         for address, station_ids in expected.items():
@@ -60,7 +61,9 @@ class FeedWatch:
         return [
             *(each for link in status.links for each in self._dead_link(link, expected, standing)),
             *self._silent_stations(servers, standing),
-            *self._lagging_stations(servers, standing),
+            *self._lagging_stations(status, servers, standing),
+            *self._too_few_stations(status, servers, standing),
+            *self._clocks_ahead(status, standing),
             *self._lagging_network(status, standing),
         ]
 
@@ -90,9 +93,6 @@ class FeedWatch:
             yield Fault("link_down", link.address, summary, "critical", details=details)
 
     def _silent_stations(self, servers: Mapping[str, list[_Flow]], standing: Standing) -> Iterator[Fault | Alert]:
-        working = sum(self._is_flowing(self._stations[station_id]) for station_id in servers)
-        blind = f"; {working} of the {self._min_stations} stations needed for detection are left"
-        is_blind = working < self._min_stations
         never_heard = []
         for station_id, links in sorted(servers.items()):
             flow = self._stations[station_id]
@@ -103,14 +103,7 @@ class FeedWatch:
                 never_heard.append(station_id)
             elif self._is_silent_alone(flow, links):
                 summary = f"No data from {station_id} for {spoken_duration(self._now_s - flow.heard_s)}"
-                yield Fault(
-                    "station_silent",
-                    station_id,
-                    summary + (blind if is_blind else ""),
-                    "critical" if is_blind else "warning",
-                    station_id,
-                    {_NEWEST: flow.newest_time},
-                )
+                yield Fault("station_silent", station_id, summary, "warning", station_id, {_NEWEST: flow.newest_time})
         yield from self._never_heard(never_heard, servers, standing.get("station_silent/all"))
 
     def _never_heard(
@@ -120,8 +113,9 @@ class FeedWatch:
         known = alert.details["stations"] if alert else ()
         silent = [s for s in station_ids if s in known or self._is_silent_alone(self._stations[s], servers[s])]
         if silent:
-            names = ", ".join(silent[:_NAMES_SHOWN]) + (", ..." if len(silent) > _NAMES_SHOWN else "")
-            summary = f"No data since the daemon started from {len(silent)} of {len(servers)} stations: {names}"
+            summary = (
+                f"No data since the daemon started from {len(silent)} of {len(servers)} stations: {_names(silent)}"
+            )
             yield Fault("station_silent", "all", summary, details={"stations": silent})
 
     def _is_silent_alone(self, station: _Flow, links: list[_Flow]) -> bool:
@@ -131,19 +125,69 @@ class FeedWatch:
         since_s = max(station.heard_s, *(link.steady_since_s for link in links if self._is_flowing(link)), -math.inf)
         return any(self._is_flowing(link) and link.heard_s - since_s > self._silent_s for link in links)
 
-    def _lagging_stations(self, station_ids: Collection[str], standing: Standing) -> Iterator[Fault | Alert]:
+    def _lagging_stations(
+        self, status: DaemonStatus, station_ids: Collection[str], standing: Standing
+    ) -> Iterator[Fault | Alert]:
         times = self._newest_times([each for each in station_ids if self._is_flowing(self._stations[each])])
-        network_time = median_high(times.values()) if times else math.nan
         for station_id in sorted(station_ids):
             subject = f"station_lagging/{station_id}"
-            lag_s = network_time - times[station_id] if station_id in times and len(times) > 1 else None
+            lag_s = status.data_time - times[station_id] if station_id in times and status.data_time else None
             persists = self._persists(subject, lag_s)
             if alert := standing.get(subject):
                 if lag_s is None or lag_s > self._max_lag_s / 2 or self._is_settling(station_id):
                     yield alert
             elif persists and lag_s is not None:
-                summary = f"{station_id} lies {spoken_duration(lag_s)} behind the other stations, too late to be used"
+                summary = f"{station_id} lies {spoken_duration(lag_s)} behind the search, which goes on without it"
                 yield Fault("station_lagging", station_id, summary, "warning", station_id, {"lag_s": lag_s})
+
+    def _too_few_stations(
+        self, status: DaemonStatus, station_ids: Collection[str], standing: Standing
+    ) -> Iterator[Fault | Alert]:
+        """Whatever the cause, except that no server sends: each then has its own critical alert."""
+        subject, unused = "network_blind/all", defaultdict(list)
+        for station in (each for each in status.stations if each.station_id in station_ids):
+            if not self._is_flowing(self._stations[station.station_id]):
+                unused["silent"].append(station.station_id)
+            elif not station.is_in_use(status.data_time):
+                is_late = (station.newest_sample_time or 0.0) < (status.data_time or 0.0)
+                unused["late" if is_late else "without usable samples"].append(station.station_id)
+        in_use = len(station_ids) - sum(map(len, unused.values()))
+        # A network that is smaller than a location needs is blind only when it loses a station.
+        needed = min(self._min_stations, len(station_ids)) or self._min_stations
+        has_link = any(map(self._is_flowing, self._links.values()))
+        if self._lasts(subject, in_use < needed if has_link else None, standing):
+            causes = "".join(f"; {cause}: {_names(names)}" for cause, names in sorted(unused.items()))
+            causes = causes or "; no station has metadata for the time of the data"
+            summary = f"Earthquakes are being missed: {in_use} of the {needed} stations needed are in use{causes}"
+            details = {"in_use": in_use, "needed": needed, "unused": dict(unused)}
+            yield standing.get(subject) or Fault("network_blind", "all", summary, "critical", details=details)
+
+    def _clocks_ahead(self, status: DaemonStatus, standing: Standing) -> Iterator[Fault | Alert]:
+        """Samples from the future. A clock that is behind cannot be told from slow telemetry."""
+        subject = "station_clock/all"
+        times = self._newest_times([each for each, flow in self._stations.items() if self._is_flowing(flow)])
+        leads_s = {each: time - status.reported_time for each, time in sorted(times.items())}
+        ahead = [each for each, lead_s in leads_s.items() if lead_s > _MAX_CLOCK_LEAD_S]
+        if not self._lasts(subject, bool(ahead) if times else None, standing):
+            return
+        if not ahead:
+            yield from filter(None, [standing.get(subject)])
+            return
+        summary = f"The samples of {_names(ahead)} are dated up to {spoken_duration(max(leads_s.values()))} ahead"
+        is_blind = 0 < len(times) - len(ahead) < self._min_stations
+        summary += " of the computer's clock" + ("; too few other stations are left to detect" if is_blind else "")
+        yield Fault("station_clock", "all", summary, "critical" if is_blind else "warning", details={"stations": ahead})
+
+    def _lasts(self, subject: str, holds: bool | None, standing: Standing) -> bool:
+        """Time with the condition counts up and time without it down, so one that comes and goes is told once.
+
+        None says that it cannot be judged now.
+        """
+        duration_s = self._durations_s.get(subject, self._pause_s if subject in standing else 0.0)
+        if holds is not None:
+            duration_s += self._step_s if holds else -self._step_s
+        self._durations_s[subject] = min(max(duration_s, 0.0), self._pause_s if subject in standing else math.inf)
+        return duration_s > (0.0 if subject in standing else self._silent_s)
 
     def _lagging_network(self, status: DaemonStatus, standing: Standing) -> Iterator[Fault | Alert]:
         """Only data that were once up to date can fall behind: others are being played back."""
@@ -187,3 +231,7 @@ class FeedWatch:
     def _newest_times(self, station_ids: Collection[str]) -> dict[str, float]:
         flows = {each: self._stations[each] for each in station_ids if each in self._stations}
         return {each: flow.newest_time for each, flow in flows.items() if flow.newest_time is not None}
+
+
+def _names(station_ids: Sequence[str]) -> str:
+    return ", ".join(station_ids[:_NAMES_SHOWN]) + (", ..." if len(station_ids) > _NAMES_SHOWN else "")

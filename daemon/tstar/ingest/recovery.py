@@ -1,4 +1,4 @@
-"""How long to wait for a backlog, which servers may send station by station or at different paces."""
+"""How long to wait for stations to catch up after an outage. Servers may send them in turn, or at different paces."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -42,11 +42,16 @@ class Recovery:
         if lag_s < self._min_lags_s.get(record.channel, math.inf) - _MIN_GAIN_S:
             self._min_lags_s[record.channel], self._gained_s = lag_s, now_s
 
-    def review(self, now_s: float) -> None:
-        """Give up on all if nothing gains, and on the silent if most come in step: those are not waiting their turn."""
+    def review(self, now_s: float) -> set[ChannelId]:
+        """Give up on all if nothing gains, and on the silent if most come in step: those are not waiting their turn.
+
+        Returns the silent channels that it gave up on.
+        """
         since_s = now_s - self._patience_s
         sending = {channel: heard_s for channel, heard_s in self._heard_s.items() if heard_s >= since_s}
+        silent = self._heard_s.keys() - sending.keys()
         if self._gained_s < since_s:
             self._heard_s = {}
         elif self._out_of_step_s < since_s and 2 * len(sending) > len(self._heard_s):
             self._heard_s = sending
+        return silent - self._heard_s.keys()

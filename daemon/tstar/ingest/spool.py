@@ -70,4 +70,4 @@ class Spool:
             yield self._connection
             self._connection.commit()
         except sqlite3.Error as error:
-            raise TstarError(f"{self._path}: cannot keep the backlog: {error}") from error
+            raise TstarError(f"{self._path}: cannot keep the records that wait: {error}") from error

@@ -45,6 +45,13 @@ class StationStatus:
     """None until data have come."""
     records: Mapping[str, int]
     """By how they fitted: next, gap, late or repeated."""
+    is_usable: bool = True
+    """False if it gave the detector nothing lately: no samples, no sound ones, or no metadata for their time."""
+
+    def is_in_use(self, data_time: float | None) -> bool:
+        """Whether the search, which has come to `data_time`, has its samples. If they end before that, it is late."""
+        end_time = self.newest_sample_time
+        return self.is_usable and end_time is not None and end_time >= (data_time or end_time)
 
 
 @dataclass(frozen=True)

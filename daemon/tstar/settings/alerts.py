@@ -12,7 +12,7 @@ from tstar.settings.section import Section
 
 ALERT_KINDS = (
     "attenuation_station", "attenuation_network", "swarm", "tremor", "eruption_signal", "large_event",
-    "link_down", "station_silent", "station_lagging", "network_lagging",
+    "link_down", "station_silent", "station_lagging", "station_clock", "network_lagging", "network_blind",
     "daemon_stalled", "daemon_error", "daemon_disk", "daemon_delivery",
 )  # fmt: skip
 

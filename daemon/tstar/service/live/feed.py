@@ -3,11 +3,13 @@
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from tstar.detect.sensors import detection_sensors
 from tstar.ingest.backfill import Backfill
 from tstar.ingest.buffers import WaveformBuffers
-from tstar.ingest.clock import DataClock
+from tstar.ingest.clock import MAX_SETBACK_S, DataClock
 from tstar.ingest.recovery import Recovery
 from tstar.ingest.seedlink import select_channels
 from tstar.ingest.spool import Spool
@@ -16,17 +18,21 @@ from tstar.records.channels import ChannelId
 from tstar.records.status import BackfillStatus, StationStatus
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Segment, Window
+from tstar.service.live.late import LateData
 from tstar.service.live.links import channel_ids
-from tstar.service.live.task_queue import TaskQueue
+from tstar.service.live.task_queue import TaskQueue, stored_resume_times
 from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.local_stage import LocalStage
 from tstar.service.pipeline.pipeline import Pipeline
 from tstar.service.pipeline.stages import Stage
 from tstar.settings.root import Settings
+from tstar.store.backlog import first_waiting_time
 
 logger = logging.getLogger(__name__)
 
 _SMALLEST_STEP_S = 0.25
-_AHEAD_OF_CLOCK_S = 240.0  # a long record, and a batch
+_AHEAD_OF_CLOCK_S = MAX_SETBACK_S + 60.0  # the stations that outrun the quorum, and a batch
+_ROLL_CALL_S = 10.0
 _CATCH_UP_STEP_S = 90.0
 _UNPACKED_S = 90.0  # older samples are seldom read
 _PACKING_STEP_S = 30.0
@@ -37,7 +43,11 @@ LeftBehind = Mapping[ChannelId, float | None]
 
 
 class LiveFeed:
-    """The same records give the same results at any speed. The steady `now_s` only ends the wait for a backlog."""
+    """Takes records in any order and advances the pipeline as far as they are complete.
+
+    The same records give the same results at any speed. The steady `now_s` only ends the waits for stations that
+    catch up after an outage, and for more late samples.
+    """
 
     def __init__(
         self,
@@ -47,16 +57,22 @@ class LiveFeed:
         left_behind: LeftBehind | None = None,
     ) -> None:
         ingest = context.settings.ingest
-        self._settings, self._inventory = context.settings, context.inventory
+        self._context = context
         self._task_queue = task_queue
         self._patience_s = max(ingest.max_wait_s, _MIN_PATIENCE_S)
-        self._buffers = WaveformBuffers(ingest.buffer_s + ingest.max_wait_s + _AHEAD_OF_CLOCK_S)
-        self._clock = DataClock(channel_ids(context.inventory), ingest.max_wait_s)
+        ahead_s = ingest.max_wait_s + ingest.max_latency_s + _AHEAD_OF_CLOCK_S
+        self._buffers = WaveformBuffers(ingest.buffer_s + ahead_s)
+        streamed = streamed_channels(context.settings, context.inventory)
+        expected, min_stations = streamed or channel_ids(context.inventory), context.settings.detection.min_stations
+        self._clock = DataClock(expected, ingest.max_wait_s, ingest.max_latency_s, min_stations)
         self._spool = Spool(Path(f"{context.settings.database}.spool"), ingest.spool_mb * 1e6)
         self._recovery: Recovery | None = None
-        self._backfill = Backfill(context.settings.backfill, streamed_channels(context.settings, context.inventory))
+        self._backfill = Backfill(context.settings.backfill, streamed)
         self._left_behind_before = left_behind or {}
         self.pipeline = Pipeline(context, self._buffers, task_queue, resume_times)
+        searched_until = resume_times.get(LocalStage.name, -math.inf)
+        self._late = LateData(task_queue.db, self._buffers, searched_until, self._left_behind_before)
+        self._usable: tuple[float, set[str]] = -math.inf, set()
         self._first_time = math.inf
         self._packed_until = -math.inf
 
@@ -80,7 +96,7 @@ class LiveFeed:
 
     @property
     def awaited_stations(self) -> set[str]:
-        """Those whose backlog may still come."""
+        """Those that may still be catching up after an outage."""
         return {channel.station_id for channel in self._recovery.awaited} if self._recovery else set()
 
     @property
@@ -99,8 +115,8 @@ class LiveFeed:
         )
 
     def use_inventory(self, inventory: Inventory) -> None:
-        self._inventory = inventory
-        self._backfill.use_channels(streamed_channels(self._settings, inventory))
+        self._context = replace(self._context, inventory=inventory)
+        self._backfill.use_channels(streamed_channels(self._context.settings, inventory))
         self.pipeline.use_inventory(inventory)
 
     def expect_catch_up(self, now_s: float) -> None:
@@ -112,6 +128,22 @@ class LiveFeed:
             self._backfill.expect(channels, self._reached_time, self._buffered_ahead())
 
     def add(self, records: Sequence[Segment], now_s: float = 0.0) -> None:
+        self._late.add(records, self.pipeline.time, now_s)
+        self._advance(records, now_s)
+        if self._late.is_due(now_s):
+            self.use_late_data(now_s)
+
+    def use_late_data(self, now_s: float = math.inf) -> None:
+        """Find and complete events with the late samples. Without `now_s`, no more samples are expected."""
+        queue = self._task_queue
+        queue.save_resume_point()
+        stored_until = min(stored_resume_times(queue.db).get(LocalStage.name, -math.inf), first_waiting_time(queue.db))
+        is_distant = self.pipeline.distant.disturbs
+        for task in self._late.search(self._context, queue.calibration.get, is_distant, stored_until, now_s):
+            queue.submit(task, "late")
+        self._late.sweep(self._context, queue.calibration.get(), stored_until, now_s)
+
+    def _advance(self, records: Sequence[Segment], now_s: float) -> None:
         self._take_in(records, now_s)
         was_waiting = self._recovery is not None
         self._review_recovery(now_s)
@@ -136,10 +168,21 @@ class LiveFeed:
 
     def station_statuses(self) -> tuple[StationStatus, ...]:
         ends = self._clock.station_ends
-        fits: dict[str, dict[str, int]] = {channel.id.station_id: {} for channel in self._inventory.channels}
+        fits: dict[str, dict[str, int]] = {channel.id.station_id: {} for channel in self._context.inventory.channels}
         for (station_id, fit), count in self._buffers.fits.items():
             fits.setdefault(station_id, {})[fit] = count
-        return tuple(StationStatus(station_id, ends.get(station_id), fits[station_id]) for station_id in sorted(fits))
+        usable = self._usable_stations() | self.awaited_stations
+        return tuple(StationStatus(each, ends.get(each), fits[each], each in usable) for each in sorted(fits))
+
+    def _usable_stations(self) -> set[str]:
+        """Those that could be detected with in the last seconds searched."""
+        time = self.pipeline.time
+        if time >= self._usable[0] + _ROLL_CALL_S and time > -math.inf:
+            recent = Window(time - _ROLL_CALL_S, time)
+            sensors = self._context.inventory.sensors_at(time)
+            sound = (sensor for sensor in sensors if any(self._buffers.read(c.id, recent) for c in sensor.channels))
+            self._usable = time, {sensor.station_id for sensor in detection_sensors(sound)}
+        return self._usable[1]
 
     @property
     def _reached_time(self) -> float:
@@ -177,9 +220,10 @@ class LiveFeed:
             self._backfill.give_up("no more room for the data that wait for it (ingest.spool_mb)")
         if self._recovery is None:
             return
-        self._recovery.review(now_s)
+        self._clock.give_up(self._recovery.review(now_s))
         if self._spool.is_full:
-            logger.warning("No more room for the backlog (ingest.spool_mb): going on without the slowest stations")
+            self._clock.give_up(self._recovery.awaited)
+            logger.warning("The spool is full (ingest.spool_mb): going on without the slowest stations")
         if self._spool.is_full or not self._recovery.awaited:
             self._recovery = None
 

@@ -1,4 +1,4 @@
-"""The daemon's records, from the links to the pipeline or, if they are late, to the stored events."""
+"""The daemon's records, from the links to the feed: reconnects, silences, and the place to resume from."""
 
 import math
 import time
@@ -8,12 +8,10 @@ from tstar.records.channels import ChannelId
 from tstar.records.status import DaemonStatus
 from tstar.records.waveforms import Segment
 from tstar.service.live.feed import LeftBehind, LiveFeed
-from tstar.service.live.late import LateData
 from tstar.service.live.links import Links, channel_ids
 from tstar.service.live.task_queue import TaskQueue, stored_resume_times
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.local_stage import LocalStage
-from tstar.store.backlog import first_waiting_time
 from tstar.store.database import Database
 from tstar.store.state import read_state, write_state
 
@@ -25,14 +23,15 @@ _REREAD_LATE_S = 600.0  # what had come of an event that was not yet complete
 
 
 class Intake:
+    """Owns the links and the feed, and tells the feed what the wall clock and the connections say."""
+
     def __init__(self, db: Database, context: Context, task_queue: TaskQueue) -> None:
         self._db, self._context, self._task_queue = db, context, task_queue
         resume_times = stored_resume_times(db)
         left_behind = {ChannelId(*codes): end_time for codes, end_time in read_state(db, _LEFT_BEHIND_STATE, [])}
         self.feed = LiveFeed(context, task_queue, resume_times, left_behind)
         self.links = self._new_links(context)
-        self._late = LateData(db)
-        self._stored_at_start = resume_times.get(LocalStage.name, -math.inf)
+        self._has_resumed = LocalStage.name in resume_times
         self._connections = 0
         self._listened_s = 0.0
         self._turned_s = time.monotonic()
@@ -50,7 +49,6 @@ class Intake:
     def process(self, records: list[Segment]) -> None:
         now_s = time.monotonic()
         self._watch_links(bool(records), now_s)
-        self._late.add(records, self._passed_time, self._listened_s)
         was_holding = self.feed.is_catching_up
         self.feed.add(records, self._listened_s)
         if records or (was_holding and not self.feed.is_catching_up):
@@ -61,15 +59,14 @@ class Intake:
         if not self._is_concluded and now_s - self._saved_s > _RESUME_INTERVAL_S:
             self._save_place()
             self._saved_s = now_s
-        if self._late.is_due(self._listened_s):
-            self._complete_events()
 
     def finish(self) -> None:
         """Store what is under way."""
         self._conclude()
         self._task_queue.store_finished(leave=0)
+        self.feed.use_late_data()
+        self._task_queue.store_finished(leave=0)
         self._save_place()
-        self._complete_events()
 
     def use(self, context: Context) -> None:
         """New metadata. InputError, and nothing changed, if a server would have no channels."""
@@ -86,7 +83,7 @@ class Intake:
         links.start()
 
     def without_catch_up_lags(self, status: DaemonStatus) -> DaemonStatus:
-        """A station whose backlog waits its turn on the server is neither silent nor lagging."""
+        """A station that waits its turn to catch up is neither silent nor lagging."""
         awaited = self.feed.awaited_stations
         ends = (each.newest_sample_time for each in status.stations if each.station_id in awaited)
         # A mean, unlike the newest, moves whichever station is being sent.
@@ -94,10 +91,6 @@ class Intake:
         shared = sum(times) / len(times) if times else None
         stations = (replace(s, newest_sample_time=shared) if s.station_id in awaited else s for s in status.stations)
         return replace(status, stations=tuple(stations))
-
-    @property
-    def _passed_time(self) -> float:
-        return max(self.feed.pipeline.time, self._stored_at_start)
 
     def _new_links(self, context: Context) -> Links:
         start_time = self.feed.reread_time
@@ -114,11 +107,11 @@ class Intake:
         connections = sum(link.reconnects + (link.protocol is not None) for link in statuses)
         is_back = connections != self._connections or (has_records and now_s - self._last_record_s > _SILENCE_S)
         self._connections = connections
-        if is_back and self._passed_time > -math.inf:
+        if is_back and (self._has_resumed or self.feed.pipeline.time > -math.inf):
             self.feed.expect_catch_up(self._listened_s)
 
     def _is_stranded(self, now_s: float) -> bool:
-        """The servers have gone in the middle of a backlog: what has come must not wait for ever."""
+        """The servers have gone in the middle of a catch-up: what has come must not wait for ever."""
         return self.feed.is_catching_up and now_s - self._last_record_s > self._context.settings.alerts.silent_after_s
 
     def _conclude(self) -> None:
@@ -130,11 +123,6 @@ class Intake:
         with self._db.atomic():
             self._task_queue.save_resume_point()
             write_state(self._db, _LEFT_BEHIND_STATE, sorted(self.feed.left_behind.items()))
-
-    def _complete_events(self) -> None:
-        self._task_queue.save_resume_point()
-        stored_until = min(stored_resume_times(self._db).get(LocalStage.name, -math.inf), first_waiting_time(self._db))
-        self._late.sweep(self._context, self._task_queue.calibration.get(), stored_until, self._listened_s)
 
 
 def _lagging_stations(left_behind: LeftBehind, channels: list[ChannelId]) -> dict[ChannelId, float]:

@@ -1,17 +1,25 @@
-"""Samples that come after the rest of the network has gone on complete the events that are already stored."""
+"""Late samples: those that come after the search has passed their time (see `ingest.clock`).
+
+They complete the events that are already stored, and their stretch is searched again, with whatever the other
+stations' buffers still hold, for events that were missed without them.
+"""
 
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
-from tstar.ingest.buffers import ChannelBuffer
+from tstar.distant.matching import LONGEST_P_S
+from tstar.ingest.buffers import ChannelBuffer, WaveformBuffers
+from tstar.network.identity import LOCAL, is_same_event
 from tstar.records.calibration import Calibration
 from tstar.records.channels import ChannelId
 from tstar.records.events import Event
 from tstar.records.waveforms import Segment, Window
 from tstar.service.analyses.remeasure import StoredEvent
 from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.local_stage import LocalStage
+from tstar.service.pipeline.stages import Task
 from tstar.store.database import Database, StorageError
 from tstar.store.events import events_between
 from tstar.store.revision import is_final_and_near
@@ -24,6 +32,13 @@ _JOINING_S = 60.0
 _IDLE_S = 30.0
 _SWEEP_INTERVAL_S = 2.0
 _MAX_RUNS = 20
+_SEARCH_S = 120.0  # the stretches that are searched again lie on a grid, so that late stations share the cost
+_WARM_UP_S = 40.0  # for the detector's filters and its roll call
+_TAIL_S = 60.0  # for the S waves and the coda of an event at a stretch's end
+_JITTER_S = 0.5
+_DISTANT_CODA_S = 150.0
+_FOUND_BEFORE = LOCAL._replace(origin_s=10.0, needs_picks_to_agree=False)
+"""Two sets of a few stations may share no pick and place one earthquake seconds apart."""
 _MIN_RATE_HZ = 10.0  # slower channels fill their records so slowly that they are always late
 
 
@@ -46,6 +61,10 @@ class _Run:
             self.swept_time = min(self.swept_time, record.start_time)
             self.late_until = max(self.late_until, record.end_time)
 
+    def is_filling(self, window: Window, now_s: float) -> bool:
+        is_expected = window.start_time < self.end_time < min(window.end_time, self.late_until + _SPAN_S)
+        return is_expected and now_s - self.heard_s <= _IDLE_S
+
     def due_until(self, now_s: float) -> float:
         """Events whose samples end before this have all that is to be expected."""
         last_time = self.late_until + _SPAN_S
@@ -53,16 +72,24 @@ class _Run:
 
 
 class LateData:
-    """Holds 20 minutes of each late stretch at most. `now_s` is a steady clock."""
+    """Holds 20 minutes of each late stretch at most. `now_s` is a steady clock.
 
-    def __init__(self, db: Database) -> None:
-        self._db = db
+    An earlier daemon searched until `searched_until`, without the channels in `left_behind`.
+    """
+
+    def __init__(
+        self, db: Database, buffers: WaveformBuffers, searched_until: float, left_behind: Collection[ChannelId]
+    ) -> None:
+        self._db, self._buffers = db, buffers
+        self._searched_until, self._left_behind = searched_until, left_behind
+        self._unsearched: set[float] = set()
         self._runs: dict[ChannelId, list[_Run]] = {}
         self._swept_s = -math.inf
         self._is_urgent = False
 
     def add(self, records: Sequence[Segment], passed_time: float, now_s: float) -> None:
-        """Records that start before `passed_time` are late."""
+        """Records that start before `passed_time` are late. Call it before they enter the buffers."""
+        passed_time = max(passed_time, self._searched_until)
         for record in records:
             is_late = record.start_time < passed_time and record.sample_rate_hz >= _MIN_RATE_HZ
             if not (is_late or record.channel in self._runs):
@@ -75,9 +102,40 @@ class LateData:
             if run:
                 run.add(record, is_late, now_s)
                 self._is_urgent |= run.end_time - run.swept_time > _SPAN_S
+            if record.start_time < passed_time - _JITTER_S and is_late and self._is_new(record):
+                first, last = (
+                    int(time // _SEARCH_S) for time in (record.start_time, min(record.end_time, passed_time))
+                )
+                self._unsearched.update(index * _SEARCH_S for index in range(first, last + 1))
 
     def is_due(self, now_s: float) -> bool:
-        return bool(self._runs) and (self._is_urgent or now_s - self._swept_s > _SWEEP_INTERVAL_S)
+        return bool(self._runs or self._unsearched) and (self._is_urgent or now_s - self._swept_s > _SWEEP_INTERVAL_S)
+
+    def search(
+        self,
+        context: Context,
+        calibration: Callable[[], Calibration | None],
+        is_distant: Callable[[Event, float], bool],
+        stored_until: float,
+        now_s: float,
+    ) -> Iterator[Task]:
+        """Tasks for the events that were missed. An infinite `now_s` says that no more samples will come."""
+        tail_s = _TAIL_S if now_s < math.inf else 0.0
+        for start_time in sorted(self._unsearched):
+            end_time = start_time + _SEARCH_S if tail_s else min(start_time + _SEARCH_S, stored_until)
+            needed = Window(start_time - _WARM_UP_S, end_time + _TAIL_S)
+            runs = [run for runs in self._runs.values() for run in runs]
+            if end_time + tail_s > stored_until or any(run.is_filling(needed, now_s) for run in runs):
+                continue
+            self._unsearched.remove(start_time)
+            buffers = WaveformBuffers(math.inf)
+            for held in (*self._buffers.channels.values(), *(run.buffer for run in runs)):
+                for segment in held.read(needed):
+                    buffers.add(segment)
+            for task in LocalStage(context, buffers, start_time, calibration, is_distant).finish(needed.end_time):
+                if task.seed_time < end_time and not (task.provisional or self._is_known(task.job.event)):
+                    logger.info("Found event %s in late data", task.job.event.id)
+                    yield task
 
     def sweep(self, context: Context, calibration: Calibration | None, stored_until: float, now_s: float) -> None:
         """Complete the events that can be. Every event before `stored_until` must be in the database."""
@@ -102,6 +160,23 @@ class LateData:
                 run.swept_time = until
             self._runs[channel] = [run for run in self._runs[channel] if run.swept_time < run.late_until + _SPAN_S]
         self._runs = {channel: runs for channel, runs in self._runs.items() if runs}
+
+    def _is_new(self, record: Segment) -> bool:
+        """What a restart or a reconnect reads again has been searched."""
+        if record.start_time < self._searched_until and record.channel not in self._left_behind:
+            return False
+        held = self._buffers.channels.get(record.channel)
+        times = record.start_time + _JITTER_S, record.end_time - _JITTER_S
+        return held is None or any(held.first_sample_time(time) > time for time in times)
+
+    def _is_known(self, event: Event) -> bool:
+        """It is stored, or belongs to the waves of a stored distant event."""
+        time = min(pick.time for pick in event.picks)
+        return any(
+            is_same_event(event, other, _FOUND_BEFORE)
+            or (other.kind != "local" and any(-_WARM_UP_S < time - pick.time < _DISTANT_CODA_S for pick in other.picks))
+            for other in events_between(self._db, Window(time - LONGEST_P_S - _DISTANT_CODA_S, time + _WARM_UP_S))
+        )
 
     def _make_room(self, runs: list[_Run]) -> None:
         """A channel that jumps about has its oldest stretches swept at once, and dropped if that does not help."""

@@ -48,7 +48,7 @@ class TaskQueue:
         backlog: Backlog | None = None,
     ) -> None:
         self.calibration = CurrentCalibration(writer.db)
-        self._db = writer.db
+        self.db = writer.db
         self._writer = writer
         self._on_computed = on_computed
         self._backlog = backlog
@@ -102,9 +102,9 @@ class TaskQueue:
         for flight in self._in_flight:
             if flight.stage_name in times:
                 times[flight.stage_name] = min(times[flight.stage_name], flight.seed_time)
-        stored = stored_resume_times(self._db)
+        stored = stored_resume_times(self.db)
         if later := {name: time for name, time in times.items() if time > stored.get(name, -math.inf)}:
-            write_state(self._db, _RESUME_STATE, stored | later)
+            write_state(self.db, _RESUME_STATE, stored | later)
 
     def _start(self, task: Task, stage_name: str, turn: Turn | None = None) -> None:
         waited_s = max(time.time() - turn.place.queued_time, 0.0) if turn else 0.0

@@ -18,6 +18,8 @@ _HEADLINES = {
     "link_down": "A data server is silent",
     "station_silent": "No data",
     "station_lagging": "Late data",
+    "station_clock": "A clock is wrong",
+    "network_blind": "Too few stations to detect",
     "network_lagging": "Results are falling behind",
     "daemon_stalled": "Processing has stalled",
     "daemon_error": "Errors in the daemon",
