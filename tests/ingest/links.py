@@ -105,7 +105,7 @@ def relay(target, limit_bytes=None, then=hang_up):
     return script
 
 
-def v3_server(stream, heard, refuse=(), then=lambda client: None):
+def v3_server(stream, heard, refuse=(), then=lambda client: None, description=b"Test"):
     """A script for an old server: it notes the commands in `heard`, and sends `stream` at the end of them."""
 
     def script(client):
@@ -118,7 +118,7 @@ def v3_server(stream, heard, refuse=(), then=lambda client: None):
             elif command == "INFO STREAMS":
                 client.sendall(info_packets(3, "STREAMS", SegmentSource([]), 0))
             elif command == "HELLO":
-                client.sendall(b"SeedLink v3.1 (2020.075)\r\nTest\r\n")
+                client.sendall(b"SeedLink v3.1 (2020.075)\r\n%s\r\n" % description)
             else:
                 client.sendall(b"ERROR\r\n" if command.startswith(refuse) else b"OK\r\n")
 

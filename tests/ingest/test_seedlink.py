@@ -138,6 +138,32 @@ def test_each_station_resumes_at_its_own_time():
     ]
 
 
+@pytest.mark.parametrize("is_skipping", [True, False])
+def test_one_station_does_not_vouch_for_the_numbers_of_another(is_skipping):
+    """As SeisComP does, the server answers a number that it has lost with that station's newest packet."""
+    heard = []
+    dead, live = records(noise(OTHER, seconds=1)), records(noise())
+    rest = v3_stream(live[20:], 21) if is_skipping else v3_stream(live[5:], 6)
+    scripts = (
+        v3_server(v3_stream(dead) + v3_stream(live[:5]), [], then=hang_up),
+        v3_server(v3_stream(dead) + rest, []),
+        v3_server(v3_stream(dead) + v3_stream(live[2:], 3), heard),
+    )
+    with scripted(*scripts) as address, collecting(address, [noise(), noise(OTHER)]) as (_, received):
+        assert_receives(received, [noise(), noise(OTHER, seconds=1)])
+    resumed = [line for line in heard if line.startswith(("TIME", "DATA"))]
+    assert resumed == (["TIME 2023,11,14,22,14,3", "DATA 000001"] if is_skipping else [])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_a_greeting_may_have_accents(encoding):
+    script = v3_server(v3_stream(records(noise())), [], description="Volcán Poás".encode(encoding))
+    with scripted(script, script) as address:
+        assert probe_server(SeedLinkServer(address=str(address)), [Z]).greeting.endswith(", Volcán Poás")
+        with collecting(address, [noise()]) as (_, received):
+            assert_receives(received, [noise()])
+
+
 def test_the_24_bit_sequence_number_wraps():
     heard = []
     parts = records(noise())

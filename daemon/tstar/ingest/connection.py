@@ -1,37 +1,30 @@
-"""One connection to a SeedLink server.
-
-seedlink-client does the handshake and the framing. It cannot take a CA file, be interrupted, set a start time for
-each station, or get past a damaged v3 record, so this subclass reaches into it. That is why its version is pinned.
-"""
+"""One connection to a SeedLink server, in version 3 or 4 of the protocol."""
 
 import contextlib
+import json
 import logging
+import re
 import socket
 import ssl
-import struct
 import time
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
-from seedlink_client import Protocol, SeedLink, SeedLinkError, SeedLinkResponse, _commands
-from seedlink_client.mseed import detect_record_length
-from seedlink_client.protocol import HEADSIZE_V3, MAX_STATIONID, _RawFrame, parse_header_v3, parse_reply
-from seedlink_client.time_utils import to_comma_timestring, to_iso_timestring
+from pymseed import MiniSEEDError, MS3Record
 
 import tstar
 from tstar.errors import InputError
+from tstar.ingest.framing import Frame, FrameReader, LinkError, server_text
 from tstar.records.channels import ChannelId
 from tstar.records.times import to_datetime
 from tstar.settings.seedlink import SeedLinkServer
 
 logger = logging.getLogger(__name__)
 
-LINK_ERRORS = (SeedLinkError, OSError, ValueError)
+LINK_ERRORS = (LinkError, OSError, ValueError)
 
-_V3_RECORD_BYTES = 512
-_MAX_RECORD_BYTES = 1 << 20
-_V4_HEADER = struct.Struct("<4sIQB")
-_V4_DATA = (b"SE2D", b"SE3D")
+_MAX_LISTING_PACKETS = 100_000  # some 45 MB, so that an endless answer cannot fill the memory
 
 
 class Request(NamedTuple):
@@ -62,30 +55,43 @@ def tls_context(server: SeedLinkServer) -> ssl.SSLContext | None:
         raise InputError(f"{server.tls_ca_file}: not a readable PEM certificate: {error.strerror}") from error
 
 
-class Connection(SeedLink):
+class Connection:
     """Used once, by one thread. Only `abort` may be called from another."""
 
+    _sock: socket.socket
+    _reader: FrameReader
+
     def __init__(self, server: SeedLinkServer, context: ssl.SSLContext | None) -> None:
-        super().__init__(
-            *server.endpoint,
-            timeout=server.timeout_s,
-            tls=server.tls,
-            protocol=None if server.protocol == "auto" else Protocol(server.protocol),
-            clientname="tstar",
-            clientversion=tstar.__version__,
-        )
         self._server = server
         self._context = context
         self._aborted = False
+        self._sockets: list[socket.socket] = []
+        self.version = 3
+        self.greeting = ""
 
-    @property
-    def version(self) -> int:
-        return 4 if self.protocol is Protocol.V4 else 3
+    def connect(self) -> None:
+        """Greet the server, and agree on the newest version that both it and the settings allow."""
+        self._open_socket()
+        self._reader = FrameReader(self._sock)
+        self._send("HELLO")
+        software, _, capabilities = self._reader.line().partition("::")
+        self.greeting = f"{software.strip()}, {self._reader.line()}"
+        offered = set(re.findall(r"SLPROTO:(\d+)", capabilities)) or {"3"}
+        allowed = {"3", "4"} if self._server.protocol == "auto" else {self._server.protocol}
+        if "4" in offered & allowed and self._accepts("SLPROTO 4.0"):
+            self.version = 4
+            self._accepts(f"USERAGENT tstar/{tstar.__version__}")
+        elif "3" not in offered & allowed:
+            raise LinkError(f"the server does not support SeedLink v{' or v'.join(sorted(allowed))}")
+
+    def close(self) -> None:
+        for sock in self._sockets:
+            sock.close()
 
     def abort(self) -> None:
         """Make whatever the connection is waiting for fail."""
         self._aborted = True
-        if (sock := self._sock) is not None:
+        for sock in self._sockets[-1:]:
             with contextlib.suppress(OSError):
                 socket.socket.shutdown(sock, socket.SHUT_RDWR)  # below TLS, whose state is the other thread's
 
@@ -93,44 +99,47 @@ class Connection(SeedLink):
         """Ask for the stations and start the stream. A station that is refused does not stop the rest."""
         accepted = [self._request_station(request) for request in requests]
         if not any(accepted):
-            raise SeedLinkError("the server accepts none of the stations")
-        self._send_command(_commands.Command("END"))
+            raise LinkError("the server accepts none of the stations")
+        self._send("END")
 
     def packets(self, first_within_s: float) -> Iterator[Packet]:
         """Data packets until the link fails. Time spent in the caller does not count as silence."""
         patience_s = first_within_s
         deadline = time.monotonic() + patience_s
         while (left_s := deadline - time.monotonic()) > 0:
-            if not self._poll_readable(min(left_s, self._server.keepalive_s)):
+            if not self._reader.has_bytes_within(min(left_s, self._server.keepalive_s)):
                 if left_s > self._server.keepalive_s:
-                    self._send_command(_commands.info("ID"))
-            elif packet := self._read_packet():
-                yield packet
-                if self.version == 4:
-                    yield from self._received_v4_packets()
+                    self._send("INFO ID")
+            elif (frame := self._next_frame()).kind == "data":
+                yield Packet(frame.sequence, frame.payload)
                 patience_s = self._server.idle_timeout_s
                 deadline = time.monotonic() + patience_s
-        raise SeedLinkError(f"no data for {patience_s:g} s")
+        raise LinkError(f"no data for {patience_s:g} s")
 
-    def _read_packet(self) -> Packet | None:
-        frame = self._recv_frame()
-        if frame is None:
-            raise SeedLinkError("the server ended the stream")
-        if isinstance(frame, SeedLinkResponse):
-            raise SeedLinkError(f"the server reports an error: {frame.message or 'no reason given'}")
-        if self._is_json_error_frame(frame):
-            raise SeedLinkError(f"the server reports an error: {self._json_error_message(frame.payload)}")
-        return None if self._is_info_frame(frame) else Packet(frame.seqnum or 0, frame.payload)
+    def info_dict(self, level: str) -> Any:
+        """The answer to INFO, before the stream starts. v3's XML takes the shape of v4's JSON."""
+        self._send(f"INFO {level}")
+        frames = [self._next_frame()]
+        while frames[-1].kind == "partial info" and len(frames) < _MAX_LISTING_PACKETS:
+            frames.append(self._next_frame())
+        if frames[-1].kind != "info":
+            raise LinkError("the answer to INFO does not end as it should")
+        if self.version == 4:
+            return json.loads(server_text(frames[0].payload))
+        try:
+            records = (MS3Record.parse(frame.payload, unpack_data=True) for frame in frames)
+            root = ElementTree.fromstring(server_text(b"".join(bytes(record.datasamples) for record in records)))
+        except (MiniSEEDError, ElementTree.ParseError) as error:
+            raise LinkError(f"the answer to INFO is damaged: {error}") from error
+        return {root.tag: _as_dict(root)}
 
-    def _received_v4_packets(self) -> Iterator[Packet]:
-        """The plain data packets that are already here, in a third of the library's time. It gets all others."""
-        while (start := self._recv_start) + _V4_HEADER.size < self._recv_end:
-            kind, length, sequence, name_length = _V4_HEADER.unpack_from(self._recv_view, start)
-            stop = start + _V4_HEADER.size + name_length + length
-            if kind not in _V4_DATA or name_length > MAX_STATIONID or stop >= self._recv_end:
-                return
-            self._recv_start = stop
-            yield Packet(sequence, bytes(self._recv_view[stop - length : stop]))
+    def _next_frame(self) -> Frame:
+        frame = self._reader.frame()
+        if frame.kind == "error":
+            text = server_text(frame.payload)
+            message = re.search(r'"message"\s*:\s*"([^"]*)', text)
+            raise LinkError(f"the server reports an error: {message[1] if message else text or 'no reason given'}")
+        return frame
 
     def _request_station(self, request: Request) -> bool:
         network, station = request.channels[0][:2]
@@ -159,52 +168,51 @@ class Connection(SeedLink):
 
     def _from_time(self, start_time: float) -> str:
         start = to_datetime(start_time)
-        return f"DATA ALL {to_iso_timestring(start)}" if self.version == 4 else f"TIME {to_comma_timestring(start)}"
+        return (
+            f"DATA ALL {start:%Y-%m-%dT%H:%M:%S.%f}Z"
+            if self.version == 4
+            else "TIME {},{},{},{},{},{}".format(*start.timetuple())
+        )
 
     def _accepts(self, command: str) -> bool:
         if not (command.isascii() and command.isprintable()):
             return False
-        return bool(self._send_command(_commands.Command(command, parse=parse_reply)))
+        self._send(command)
+        return self._reader.line().startswith("OK")
 
-    def _connect_socket(self) -> None:
+    def _send(self, command: str) -> None:
+        self._sock.sendall(command.encode() + b"\r\n")
+
+    def _open_socket(self) -> None:
+        """Each socket is on the list before it can block, so that `abort` finds it."""
         failure = OSError("interrupted")
-        for family, kind, _, _, address in socket.getaddrinfo(self._host, self._port, type=socket.SOCK_STREAM):
+        host, port = self._server.endpoint
+        for family, kind, _, _, address in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM):
             try:
-                self._sock = socket.socket(family, kind)
-                if self._aborted:
-                    break
-                self._sock.settimeout(self._timeout)
+                self._use(socket.socket(family, kind))
+                self._sock.settimeout(self._server.timeout_s)
                 self._sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._sock.connect(address)
             except OSError as error:
                 failure = error
-                self.close()
-            else:
-                self._start_tls(self._sock)
-                return
+                continue
+            if self._context is not None:
+                self._use(
+                    secure := self._context.wrap_socket(self._sock, server_hostname=host, do_handshake_on_connect=False)
+                )
+                secure.do_handshake()
+            return
         raise failure
 
-    def _start_tls(self, sock: socket.socket) -> None:
-        if self._context is not None:
-            secure = self._context.wrap_socket(sock, server_hostname=self._host, do_handshake_on_connect=False)
-            self._sock, self._is_ssl = secure, True
-            secure.do_handshake()
+    def _use(self, sock: socket.socket) -> None:
+        self._sock = sock
+        self._sockets.append(sock)
+        if self._aborted:
+            raise OSError("interrupted")
 
-    def _recv_frame_v3(self) -> _RawFrame:
-        """Hand on a damaged record for the caller to count. Failing here would meet it again on every reconnect."""
-        header = parse_header_v3(self._peek(HEADSIZE_V3))
-        if header.is_info:
-            return super()._recv_frame_v3()
-        self._take(HEADSIZE_V3)
-        return _RawFrame("", header.seqnum, "2", "D", self._take(self._v3_record_length()), False)
 
-    def _v3_record_length(self) -> int:
-        for size in (64, 128, 256):
-            head = self._peek(size)
-            try:
-                detected = detect_record_length(head)
-            except SeedLinkError:
-                break
-            if detected:
-                return detected[0] if 40 <= detected[0] <= _MAX_RECORD_BYTES else _V3_RECORD_BYTES
-        return _V3_RECORD_BYTES
+def _as_dict(element: ElementTree.Element) -> dict[str, Any]:
+    found: dict[str, Any] = dict(element.attrib)
+    for child in element:
+        found.setdefault(child.tag, []).append(_as_dict(child))
+    return found

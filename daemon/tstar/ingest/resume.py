@@ -20,6 +20,10 @@ class ResumePoints:
     A number brings back records that reached the server out of order, but a server that has restarted may give the
     same number to another record, and says nothing. So each station asks for its last packet again: only if the stream
     opens with one of those are the numbers trusted.
+
+    That packet vouches for its own station alone. SeisComP numbers each station's packets by themselves, and answers a
+    number that it no longer holds in memory with its newest data. So each other station's first packet must repeat or
+    continue what has come before. ringserver numbers all packets together, and repeats only the newest.
     """
 
     def __init__(
@@ -30,6 +34,7 @@ class ResumePoints:
             self._stations[channel.station_id].append(channel)
         self.start_time = start_time
         self._last_packets: dict[str, Packet] = {}
+        self._unconfirmed: set[str] = set()
         self._last_ends: dict[ChannelId, tuple[float, float]] = {
             channel: (end_time, end_time) for channel, end_time in earlier_ends.items()
         }
@@ -45,13 +50,32 @@ class ResumePoints:
         if self.start_time is None:
             self.start_time = min(segment.start_time, time.time())
 
-    def is_repeat(self, packet: Packet) -> bool:
-        return packet in self._last_packets.values()
+    def confirm_by_repeat(self, packet: Packet) -> bool:
+        """Whether the packet that opens a stream is some station's last."""
+        repeated = {station_id for station_id, last in self._last_packets.items() if last == packet}
+        self._unconfirmed -= repeated
+        return bool(repeated)
+
+    def has_skipped(self, segment: Segment) -> bool:
+        """Whether a station's first packet leaves a gap. Then all stations still in doubt will resume by time."""
+        if not self._unconfirmed or (station_id := segment.channel.station_id) not in self._unconfirmed:
+            return False
+        _, end_time = self._last_ends.get(segment.channel, (0.0, 0.0))
+        if segment.start_time < end_time + 1 / segment.sample_rate_hz:
+            self._unconfirmed.remove(station_id)
+            return False
+        for doubtful in self._unconfirmed:
+            del self._last_packets[doubtful]
+        self._unconfirmed.clear()
+        return True
 
     def forget_numbers(self) -> None:
         self._last_packets.clear()
+        self._unconfirmed.clear()
 
-    def requests(self) -> list[Request]:
+    def new_requests(self) -> list[Request]:
+        """For a new connection, on which every number is in doubt again."""
+        self._unconfirmed = set(self._last_packets)
         # The earlier of the last two ends, so that one record with a wild time skips nothing.
         reached = {channel: min(ends) for channel, ends in self._last_ends.items()}
         requests = []

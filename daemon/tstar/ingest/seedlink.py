@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-from seedlink_client.time_utils import parse_timestring
-
 from tstar.errors import InputError
 from tstar.ingest.connection import LINK_ERRORS, Connection, Packet, tls_context
 from tstar.ingest.miniseed import BadRecord, decode_record
@@ -19,6 +17,7 @@ from tstar.records.channels import ChannelId
 from tstar.records.status import LinkStatus, ServerReport
 from tstar.records.waveforms import Segment
 from tstar.settings.seedlink import SeedLinkServer
+from tstar.textfiles.times import parse_time
 
 logger = logging.getLogger(__name__)
 
@@ -115,7 +114,7 @@ class SeedLinkSource:
             self._resume.forget_numbers()
         if self._resume.start_time is None:
             self._resume.start_time = self._missed_since(connection)
-        connection.subscribe(self._resume.requests())
+        connection.subscribe(self._resume.new_requests())
         self._protocol, self._connected = connection.version, True
         self._connections += 1
         logger.info("Connected to %s with SeedLink v%d", self._server.address, connection.version)
@@ -138,7 +137,7 @@ class SeedLinkSource:
             return connection.packets(self._server.idle_timeout_s)
         packets = connection.packets(min(self._server.timeout_s, self._server.idle_timeout_s))
         try:
-            confirmed = self._resume.is_repeat(next(packets))
+            confirmed = self._resume.confirm_by_repeat(next(packets))
         except LINK_ERRORS:
             confirmed = False
         if not confirmed:
@@ -154,6 +153,8 @@ class SeedLinkSource:
             return
         if segment.channel not in self._channels:
             return
+        if self._resume.has_skipped(segment):
+            raise _NumbersChanged
         self._last_record_at, self._last_error = time.monotonic(), None
         try:
             self._deliver(segment)
@@ -188,7 +189,7 @@ def probe_server(server: SeedLinkServer, channels: Sequence[ChannelId]) -> Serve
     connection = Connection(server, tls_context(server))
     try:
         connection.connect()
-        greeting = _printable(f"{connection.server_id}, {connection.organization}")
+        greeting = _printable(connection.greeting)
         return ServerReport(greeting, connection.version, select_channels(server, channels), _offered(connection))
     except LINK_ERRORS as error:
         raise InputError(f"SeedLink server {server.address}: {_describe(error)}") from error
@@ -212,8 +213,7 @@ def _offered(connection: Connection) -> frozenset[ChannelId] | None:
 
 def _newest_time(connection: Connection) -> float | None:
     try:
-        ends = (stream["end_time"].replace("/", "-").replace(" ", "T") for _, stream in _streams(connection))
-        return max((parse_timestring(end).timestamp() for end in ends), default=-math.inf)
+        return max((parse_time(stream["end_time"]) for _, stream in _streams(connection)), default=-math.inf)
     except _LISTING_ERRORS:
         return None
 

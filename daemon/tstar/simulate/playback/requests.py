@@ -5,11 +5,10 @@ import re
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from seedlink_client.time_utils import parse_timestring
-
 from tstar.ingest.connection import stream_id
 from tstar.records.channels import ChannelId
 from tstar.simulate.playback.packing import PackedRecord, format_version
+from tstar.textfiles.times import parse_time
 
 V3_SEQUENCE_MODULUS = 1 << 24
 
@@ -73,7 +72,7 @@ class StationRequest:
     def set_window(self, arguments: list[str]) -> None:
         if len(arguments) not in (1, 2):
             raise ValueError("expected a start time and at most an end time")
-        times = [parse_timestring(text).timestamp() for text in arguments]
+        times = [_parse_time(text) for text in arguments]
         self.start_time, self.end_time = times[0], times[1] if len(times) == 2 else math.inf
 
     def first_position(self, version: int, tape_length: int) -> int | None:
@@ -85,3 +84,10 @@ class StationRequest:
             if 0 <= behind <= tape_length + 1:
                 return max(tape_length - behind, 0)
         return None if self.start_time is None else 0
+
+
+def _parse_time(text: str) -> float:
+    """ISO 8601 as in v4, or v3's `2024,5,31,23,59,30`. Raises ValueError."""
+    if "," in text:
+        text = "{}-{}-{} {}:{}:{}".format(*text.split(","), *"0000")
+    return parse_time(text if ":" in text else f"{text} 0:0")
