@@ -92,6 +92,8 @@ def test_zero_degrees_keep_their_sign(origins_of):
         ("lat,a,lon,b", "19,30.02,155,15.7", "may be minutes"),
         ("lat,lon,EW", "19.5,155.25,", "hemisphere is blank"),
         ("lat,NS,lon", "-19.5,N,155.25", "denies its hemisphere"),
+        ("lat,lon", "19.5,155.25-", "is not a number"),
+        ("lat,lat_min,lon,lon_min", "19,,155,15", "no latitude minutes"),
         ("lat,lon", "155.25W,19.5N", "is not a number"),
     ],
 )

@@ -11,7 +11,7 @@ from tstar.network.catalog_quakeml import parse_quakeml
 from tstar.network.catalog_tables import parse_event_table
 from tstar.records.events import Event
 from tstar.records.times import to_datetime
-from tstar.textfiles.decoding import decode_text, is_binary, read_bytes
+from tstar.textfiles.decoding import decode_text, is_binary, plain_spaces, read_bytes
 from tstar.textfiles.markup import looks_like_xml
 from tstar.textfiles.signatures import format_name, refuse_by_name
 from tstar.textfiles.tables import NoHeaderError
@@ -44,7 +44,7 @@ def _parse(path: Path) -> list[Event]:
         refuse_by_name(data, name, _WANTED)
     if looks_like_xml(data):
         return parse_quakeml(data, name)
-    if looks_like_cmt(text := decode_text(data, name)):
+    if looks_like_cmt(text := plain_spaces(decode_text(data, name))):
         return parse_cmt(text, name)
     if file_format := bulletin_format(text):
         return parse_bulletin(text, file_format, name)

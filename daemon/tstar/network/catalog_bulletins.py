@@ -23,6 +23,7 @@ from tstar.network.obspy_formats import detect_format, seiscomp_format
 from tstar.records.events import Event, Pick
 from tstar.textfiles.decoding import MAX_FILE_MB, MEGABYTE
 from tstar.textfiles.markup import checked_xml
+from tstar.textfiles.numbers import parse_number
 from tstar.textfiles.signatures import format_name
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ _EVENT_STARTS = {
     "HYPODDPHA": r"^(?=#)",
     "ZMAP": r"^",
 }
-_NUMBERS = re.compile(r"\s*((?:[-+]?[\d.]+(?:e[-+]?\d+)?|nan)(\s+|$)){9,13}", re.IGNORECASE)
+_NUMBERS = re.compile(r"\s*((?:[-+]?[\d.,]+(?:e[-+]?\d+)?|nan)(\s+|$)){9,13}", re.IGNORECASE)
 _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
@@ -115,6 +116,9 @@ def _zmap_row(line: str) -> str:
     if len(cells) < 9:
         raise ValueError(f"{len(cells)} columns, where ZMAP has 9 or more")
     cells += ["0"] * (10 - len(cells))
+    for cell in (*cells[:5], *cells[6:10]):
+        parse_number(cell)  # ObsPy would take a bad hour for midnight
+    cells = [cell.replace(",", ".") for cell in cells]
     if not re.fullmatch(r"\d{4}\.\d{11,}", cells[2]) and float(cells[3]) >= 1:
         cells[2] = str(int(float(cells[2])))
     return "\t".join(cells)

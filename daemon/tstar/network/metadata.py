@@ -15,7 +15,7 @@ from tstar.network.obspy_formats import seiscomp_format
 from tstar.network.sacpz import looks_like_sacpz, parse_sacpz
 from tstar.network.station_lists import parse_fixed_station_list, parse_sac_header, parse_station_table
 from tstar.settings.sources import is_url
-from tstar.textfiles.decoding import decode_text, is_binary, read_bytes
+from tstar.textfiles.decoding import decode_text, is_binary, plain_spaces, read_bytes
 from tstar.textfiles.markup import checked_xml, looks_like_xml
 from tstar.textfiles.signatures import refuse_by_name
 from tstar.textfiles.tables import NoHeaderError
@@ -47,7 +47,7 @@ def read_inventory(sources: Sequence[str | Path]) -> Inventory:
     inventory = collection.inventory()
     if not (inventory.channels or inventory.sites):
         notes = sorted(inventory.notes, key=lambda note: "set aside" not in note)
-        reasons = "; ".join(notes[:_NOTES_IN_AN_ERROR]) or "only stations are listed, without channels"
+        reasons = "; ".join(notes[:_NOTES_IN_AN_ERROR]) or "only stations are listed, without channels, or none"
         raise InputError(f"{', '.join(names)}: no usable seismic channel: {reasons}")
     return inventory
 
@@ -101,7 +101,7 @@ class _Collection:
             if is_binary(data):
                 refuse_by_name(data, name, _WANTED)
             try:
-                self._add_text(decode_text(data, name), name)
+                self._add_text(plain_spaces(decode_text(data, name)), name)
             except NoHeaderError as error:
                 refuse_by_name(data, name, _WANTED)
                 cause = str(error).removeprefix(name).lstrip(":, ")

@@ -58,6 +58,8 @@ def parse_station_table(text: str, name: str, notes: list[str]) -> list[Site]:
             sites += [site._replace(channel=channel) for channel in _listed_channels(row)] or [site]
         except RowError as error:
             notes.append(f"{error}; the row is left out")
+    if "scale" in table.keys:
+        notes.append(f"{name}: its gains are not read, as its columns are not those of FDSN station text")
     heights_m = [abs(site.elevation_m) for site in sites]
     is_unitless = table.key("elevation_m") in map(heading_key, _ELEVATION)
     if is_unitless and len(set(heights_m)) > 1 and max(heights_m) < 9 and any(round(m * 10, 6) % 1 for m in heights_m):

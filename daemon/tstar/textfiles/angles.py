@@ -38,7 +38,7 @@ PLACE_COLUMNS = {
 }
 _PARTS = {"minutes": ("min", "mins", "minute", "minutes", "mn", "m", "мин"), "seconds": ("sec", "seconds", "s", "сек")}
 _HEMISPHERE = ("hemisphere", "hemi", "hem", "h", "dir", "direction", "sign")
-_BETWEEN_PARTS = re.compile(r"[\s°'\"\u2032\u2019\u201d:]+|(?<=\d)-")
+_BETWEEN_PARTS = re.compile(r"[\s°'\"\u2032\u2019\u201d:]+|(?<=\d)-(?=\s?\d)")
 
 
 class Places:
@@ -88,8 +88,9 @@ def _hides_minutes(table: Table, axis: _Axis) -> bool:
 
 
 def _degrees(row: Row, axis: _Axis) -> float:
-    if not row.has(axis.column):
-        raise row.error(f"no {axis.column}")
+    for column in (axis.column, f"{axis.column} minutes"):
+        if column in row.table and not row.has(column):
+            raise row.error(f"no {column}")
     text = " ".join(filter(None, (row.text(f"{axis.column} {part}".strip()) for part in ("", *_PARTS, "hemisphere"))))
     try:
         value, side = _parse_angle(text, axis)

@@ -70,6 +70,11 @@ def decode_text(data: bytes, name: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def plain_spaces(text: str) -> str:
+    """Text copied from a page or a document has no-break spaces."""
+    return text.replace("\xa0", " ")
+
+
 def marked_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
     for mark, encoding in _BYTE_ORDER_MARKS:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tstar.errors import InputError
 from tstar.textfiles.aligned import cut_at_gutters, fitted_words, joined_units
-from tstar.textfiles.decoding import read_text
+from tstar.textfiles.decoding import plain_spaces, read_text
 from tstar.textfiles.numbers import decimal_mark_of, parse_number
 from tstar.textfiles.times import AmbiguousTimeError, infer_day_first, parse_time
 
@@ -139,7 +139,7 @@ def read_table(path: Path, columns: Columns, required: Collection[str]) -> Table
 
 def parse_table(text: str, name: str, columns: Columns, required: Collection[str]) -> Table:
     """The header is the first line that names every required column; it also shows the delimiter."""
-    lines = text.split("\n")
+    lines = plain_spaces(text).split("\n")
     header_index, delimiter = _find_header(lines, name, columns, required)
     header = _split(lines[header_index], delimiter, is_header=True)
     body = _records(lines, header_index + 1, delimiter)
