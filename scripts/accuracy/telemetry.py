@@ -23,6 +23,7 @@ def main() -> int:
             counts, alerts = network.run(Path(folder, f"{seed}.db"), telemetry)
             wrong = len(network.unexplained(telemetry, counts, alerts))
             totals.update(quakes=len(counts), found=counts.count(1), unexplained=wrong)
+            totals.update(runs=1, runs_with_a_critical_alert=any(alert.severity == "critical" for alert in alerts))
             print(seed, counts, sorted({alert.kind for alert in alerts}), telemetry if wrong else "", flush=True)
     print(dict(totals))
     return int(totals["unexplained"] > 0)

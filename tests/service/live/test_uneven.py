@@ -2,8 +2,7 @@
 
 import pytest
 
-from tests.detect.scenes import START
-from tests.service.live.uneven import Telemetry, UnevenNetwork, draw_telemetry
+from tests.service.live.uneven import SETTLED, Telemetry, UnevenNetwork, draw_telemetry
 from tstar.records.waveforms import Window
 
 PROMPT = Telemetry()
@@ -22,14 +21,18 @@ def test_two_clocks_ahead_hide_no_event_and_are_named(network, tmp_path):
 
 def test_late_samples_add_the_events_that_were_missed_without_them(network, tmp_path, caplog):
     caplog.set_level("INFO")
-    held_up = Telemetry(outage=Window(START + 30, START + 400), resends=True)
+    held_up = Telemetry(outage=Window(SETTLED, SETTLED + 370), resends=True)
     counts, alerts = network.run(tmp_path / "a.db", [PROMPT] * 2 + [held_up] * 3)
     assert counts == [1] * 4
     assert caplog.text.count("in late data") == 4
     assert [alert.state for alert in alerts if alert.kind == "network_blind"] == ["cleared"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_majority_hides_no_event_and_raises_nothing(network, tmp_path):
+    assert network.run(tmp_path / "a.db", [PROMPT] * 2 + [Telemetry(latency_s=60)] * 3) == ([1] * 4, [])
+
+
+@pytest.mark.parametrize("seed", range(2))
 def test_random_telemetry(network, tmp_path, seed):
     """scripts/accuracy/telemetry.py tries many more."""
     telemetry = draw_telemetry(seed, 5)

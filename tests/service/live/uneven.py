@@ -21,11 +21,13 @@ from tstar.settings.root import Settings
 from tstar.simulate.volcano import Volcano, cone_stations
 from tstar.store.database import Database
 from tstar.store.events import events_between
+from tstar.textfiles.times import parse_time
 
-WINDOW = Window(START, START + 800)
+WINDOW = Window(START, START + 1000)
+SETTLED = START + 300
+"""The slowest station has begun to send by then. Only from then on are there quakes, outages and alerts."""
 SILENT_AFTER_S = 40
 STEP_S = 5
-EXPLANATIONS = {"network_blind", "link_down", "station_clock"}
 
 
 class Telemetry(NamedTuple):
@@ -42,7 +44,7 @@ def draw_telemetry(seed, count):
     for _ in range(count):
         latency_s = random.choice([random.uniform(0, 5), random.uniform(20, 140), random.uniform(160, 300)])
         errors_s = [0, random.uniform(15, 500) + latency_s, -random.uniform(1e4, 1e8)]
-        start_time = START + random.uniform(0, 200)
+        start_time = SETTLED + random.uniform(0, 150)
         outage = Window(start_time, start_time + random.uniform(60, 250) * (random.random() < 0.4))
         drawn.append(Telemetry(latency_s, random.choice(errors_s, p=[0.8, 0.12, 0.08]), outage, random.random() < 0.5))
     return drawn
@@ -51,7 +53,7 @@ def draw_telemetry(seed, count):
 class UnevenNetwork:
     def __init__(self, folder, stations):
         volcano = Volcano(7, cone_stations(stations))
-        self.quakes = volcano.draw_quakes(4, START + 60, 60, mw_range=(2.2, 2.8))
+        self.quakes = volcano.draw_quakes(4, SETTLED + 30, 45, mw_range=(2.2, 2.8))
         self.station_ids = [station.id for station in volcano.stations]
         self._records = packets(volcano.record(self.quakes, WINDOW), 0, longest_s=10)
         self._context = Context.load(
@@ -74,6 +76,8 @@ class UnevenNetwork:
                 feed.add(steps.get(step, []), now)
                 task_queue.store_finished(leave=0)
                 heard_time = now if step in steps else heard_time
+                if now < SETTLED:
+                    continue
                 link = LinkStatus("server", True, 4, 0, {}, 0, heard_time and now - heard_time, None)
                 data_time = feed.pipeline.time if math.isfinite(feed.pipeline.time) else None
                 status = DaemonStatus(now, 0, data_time, (link,), feed.station_statuses(), 0, 0)
@@ -85,7 +89,13 @@ class UnevenNetwork:
 
     def unexplained(self, telemetry, counts, alerts):
         """The quakes that are stored twice, or missed in silence. A blind spell too short for an alert is excused."""
-        is_explained = any(alert.kind in EXPLANATIONS for alert in alerts)
+        critical = [alert for alert in alerts if alert.severity == "critical"]
+        spells = [(a.time, parse_time(a.details.get("cleared_time", "2100-01-01T00:00:00Z"))) for a in critical]
+        longest_s = 3 * SILENT_AFTER_S + max(each.latency_s for each in telemetry)
+
+        def is_told(time):
+            return any(raised < time + longest_s and time < cleared for raised, cleared in spells)
+
         times = np.arange(*WINDOW)
         recording = sum(
             ~((times > x.outage.start_time - 15) & (times < x.outage.end_time + 15) & (not x.resends))
@@ -97,7 +107,7 @@ class UnevenNetwork:
         return [
             quake
             for quake, count in zip(self.quakes, counts, strict=True)
-            if count > 1 or not (count or is_explained or (is_brief and round(quake.time) in blind))
+            if count > 1 or not (count or is_told(quake.time) or (is_brief and round(quake.time) in blind))
         ]
 
     def _arrivals(self, telemetry):
