@@ -5,7 +5,7 @@ import re
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,11 @@ def read_other_format(path: Path, losses: Counter[str]) -> list[Segment]:
             stream = _read(unpacked, data[:_HEAD_BYTES], str(path))
     else:
         stream = _read(path, head, str(path))
+    return stream_segments(stream, losses)
+
+
+def stream_segments(stream: Iterable[Any], losses: Counter[str]) -> list[Segment]:
+    """The samples of ObsPy traces, counting in `losses` those that cannot be used."""
     segments: list[Segment] = []
     for trace in stream:
         try:

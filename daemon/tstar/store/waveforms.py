@@ -21,7 +21,7 @@ _STEIM2_LARGEST_STEP = 2**29 - 1
 
 def save_waveforms(db: Database, event_id: str, segments: Iterable[Segment]) -> None:
     """Keep the samples of an event that is already stored, in place of any that it had."""
-    miniseed = b"".join(record for segment in segments if len(segment.samples) for record in _records(segment))
+    miniseed = to_miniseed(segments)
     with db.atomic():
         saved = db.sql.execute(
             "INSERT OR REPLACE INTO waveforms (event_id, time_s, size_bytes, miniseed)"
@@ -30,6 +30,11 @@ def save_waveforms(db: Database, event_id: str, segments: Iterable[Segment]) -> 
         )
         if not saved.rowcount:
             raise KeyError(f"no stored event {event_id!r}")
+
+
+def to_miniseed(segments: Iterable[Segment]) -> bytes:
+    """miniSEED 3, without loss."""
+    return b"".join(record for segment in segments if len(segment.samples) for record in _records(segment))
 
 
 def load_waveforms(db: Database, event_id: str) -> list[Segment]:
