@@ -8,11 +8,11 @@ from tests.measure import builders as b
 from tstar.measure import reasons
 from tstar.measure.event import fit_event
 from tstar.measure.grid import FREQUENCIES_HZ
-from tstar.measure.windows import needed_span
 from tstar.records.channels import Response, Sensor
 from tstar.records.estimates import Standing
 from tstar.records.events import Event, OriginErrors
 from tstar.records.waveforms import Recording
+from tstar.service.pipeline.jobs import needed_spans
 from tstar.settings.measurement import MeasurementSettings
 
 S_TIME = b.s_time("XX.A")
@@ -60,7 +60,7 @@ def test_turning_the_sensor_changes_nothing():
 
 def test_order_sample_type_and_samples_beyond_the_span_change_nothing():
     def trimmed(recording):
-        span = needed_span(b.EVENT, recording.sensor, b.MODEL, MeasurementSettings())
+        ((_, span),) = needed_spans(b.EVENT, [recording.sensor], b.MODEL, MeasurementSettings())
         cuts = {channel: [segment.cut(span)] for channel, (segment,) in recording.segments.items()}
         return b.with_samples(replace(recording, segments=cuts), lambda x: x.astype(np.float32))
 

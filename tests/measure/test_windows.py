@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from tests.measure import builders as b
 from tstar.measure import reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
-from tstar.measure.windows import is_free, needed_span, place_windows, span_of
+from tstar.measure.windows import is_free, place_windows, span_of
 from tstar.network.velocity import Layer, VelocityModel
 from tstar.records.events import Pick
 from tstar.records.waveforms import Window
+from tstar.service.pipeline.jobs import needed_spans
 from tstar.settings.measurement import MeasurementSettings
 
 SETTINGS = MeasurementSettings()
@@ -64,6 +65,6 @@ def test_a_missing_or_impossible_pick_is_predicted_from_the_other(picks, expecte
 
 def test_too_far_or_too_slow_needs_no_samples():
     event, mud = replace(b.EVENT, picks=()), VelocityModel((Layer(0, 1.0, 0.5, 1800),))
-    assert needed_span(event, b.sensor("XX.A", distance_km=100), b.MODEL, SETTINGS)
-    assert needed_span(event, b.sensor("XX.A", distance_km=100), mud, SETTINGS) is None
-    assert needed_span(event, b.sensor("XX.A", distance_km=420), b.MODEL, SETTINGS) is None
+    assert needed_spans(event, [b.sensor("XX.A", distance_km=100)], b.MODEL, SETTINGS)
+    assert needed_spans(event, [b.sensor("XX.A", distance_km=100)], mud, SETTINGS) == []
+    assert needed_spans(event, [b.sensor("XX.A", distance_km=420)], b.MODEL, SETTINGS) == []

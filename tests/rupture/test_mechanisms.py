@@ -8,9 +8,15 @@ from tstar.rupture.mechanisms import Mechanism, kagan_angle_deg, trend_and_plung
 mechanisms = st.builds(Mechanism, st.floats(-360, 720), st.floats(-180, 180), st.floats(-360, 360))
 
 
+def from_tensor(tensor):
+    """A nodal plane of the tensor's best double couple."""
+    pressure, _, tension = np.linalg.eigh(tensor)[1].T
+    return Mechanism.from_vectors((tension + pressure) / np.sqrt(2), (tension - pressure) / np.sqrt(2))
+
+
 def test_illapel_has_the_planes_and_axes_that_global_cmt_prints():
     rr, tt, pp, rt, rp, tp = 1.950, -0.044, -1.910, 0.742, -2.480, 0.094
-    found = Mechanism.from_tensor(np.array([[tt, -tp, rt], [-tp, pp, -rp], [rt, -rp, rr]]))
+    found = from_tensor(np.array([[tt, -tp, rt], [-tp, pp, -rp], [rt, -rp, rr]]))
     assert np.allclose(sorted([found, found.auxiliary]), [(7, 19, 109), (166, 72, 83)], atol=1)
     assert np.allclose(trend_and_plunge_deg(found.axes), [(66, 261, 168), (63, 27, 6)], atol=1)
 
@@ -25,7 +31,7 @@ def test_kagan_angles_from_a_vertical_strike_slip_fault(other, angle_deg):
 
 @given(mechanisms)
 def test_every_description_gives_the_same_tensor(mechanism):
-    for same in (mechanism.auxiliary, mechanism.normalised(), Mechanism.from_tensor(mechanism.tensor)):
+    for same in (mechanism.auxiliary, mechanism.normalised(), from_tensor(mechanism.tensor)):
         assert np.allclose(same.tensor, mechanism.tensor, atol=1e-7)
         assert 0 <= same.dip <= 90
 

@@ -5,11 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tstar.measure import reasons
-from tstar.measure.arrivals import Arrivals, arrivals_at
+from tstar.measure.arrivals import Arrivals
 from tstar.measure.growth import grown_window_s
-from tstar.network.velocity import VelocityModel
-from tstar.records.channels import Sensor
-from tstar.records.events import Event
 from tstar.records.waveforms import Window, free_stretches
 from tstar.settings.measurement import MeasurementSettings
 
@@ -34,11 +31,6 @@ class Placement(NamedTuple):
     windows: dict[str, Window]
     rejections: dict[str, str]
     """Why a window could not be placed."""
-
-
-def needed_span(event: Event, sensor: Sensor, model: VelocityModel, settings: MeasurementSettings) -> Window | None:
-    """The samples that measuring `event` at `sensor` takes. None if it is too far, or its waves take too long."""
-    return span_of(arrivals_at(event, [sensor], model)[0], settings)
 
 
 def span_of(arrivals: Arrivals, settings: MeasurementSettings) -> Window | None:

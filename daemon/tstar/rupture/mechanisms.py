@@ -25,12 +25,6 @@ class Mechanism(NamedTuple):
         along_strike, down_dip = cls(strike, dip, 0).plane_axes
         return cls(strike, dip, float(np.degrees(np.arctan2(-slip @ down_dip, slip @ along_strike))))
 
-    @classmethod
-    def from_tensor(cls, tensor: Floats) -> "Mechanism":
-        """A nodal plane of the tensor's best double couple."""
-        pressure, _, tension = np.linalg.eigh(tensor)[1].T
-        return cls.from_vectors((tension + pressure) / np.sqrt(2), (tension - pressure) / np.sqrt(2))
-
     @property
     def plane_axes(self) -> Floats:
         """Two rows: the unit vectors along the strike and down the dip."""

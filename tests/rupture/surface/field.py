@@ -13,7 +13,7 @@ from tstar.network.metadata import read_inventory
 from tstar.records.waveforms import Recording, Window
 from tstar.rupture.mechanisms import Mechanism, kagan_angle_deg
 from tstar.rupture.surface.earth import prem
-from tstar.rupture.surface.modes import fundamental_branch
+from tstar.rupture.surface.modes import _interpolated, fundamental_branch
 from tstar.service.analyses.rupture_inputs import load_recordings
 from tstar.service.analyses.surface_waves import surface_window
 
@@ -52,7 +52,9 @@ def prem_errors(field_data, model, wave):
     table = np.array([[float(row[key]) for key in ("period_s", "phase_km_s", "group_km_s", "Q")] for row in rows])
     periods_s, *expected = table[(table[:, 0] >= 30) & (table[:, 0] <= 200)].T
     branch = fundamental_branch(prem(ocean="noocean" not in model, isotropic=model.endswith("iso")), wave)
-    found = np.array([branch.phase_at(periods_s), branch.group_at(periods_s), branch.q_at(periods_s)])
+    found = np.array(
+        [branch.phase_at(periods_s), *(_interpolated(x, periods_s) for x in (branch.group_km_s, branch.q))]
+    )
     return np.abs(found / expected - 1).max(axis=1)
 
 

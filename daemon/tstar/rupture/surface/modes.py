@@ -52,12 +52,6 @@ class ModeBranch:
     def phase_at(self, periods_s: Floats) -> Floats:
         return _interpolated(self.phase_km_s, periods_s)
 
-    def group_at(self, periods_s: Floats) -> Floats:
-        return _interpolated(self.group_km_s, periods_s)
-
-    def q_at(self, periods_s: Floats) -> Floats:
-        return _interpolated(self.q, periods_s)
-
     def eigenfunctions(self, depths_km: Floats) -> tuple[Floats, Floats]:
         """Values and derivatives by radius, each by component, period and depth."""
         values, slopes = self.mesh.basis(depths_km)

@@ -22,7 +22,7 @@ class WorkerDied(TstarError):
 
 
 class BackgroundProcess:
-    """Each piece of work gets a fresh process at low priority. Unlike a pool's, it can be ended at any moment."""
+    """Runs each job in a fresh process at low priority. Unlike a pool's, that process can be ended at any moment."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -30,7 +30,7 @@ class BackgroundProcess:
         self.stopped = False
 
     def run(self, work: Callable[[], T]) -> T:
-        """Wait for the answer. `work` and its answer must pickle."""
+        """Run `work` in a new process and wait for its answer. Both must pickle."""
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         with ours:
@@ -49,7 +49,7 @@ class BackgroundProcess:
                 process.join()
 
     def start(self, work: Callable[[], T]) -> Future[T]:
-        """The same without waiting."""
+        """Run `work` in a new process, and return a future for its answer."""
         future: Future[T] = Future()
 
         def wait() -> None:

@@ -75,7 +75,10 @@ class PeriodStudy(NamedTuple):
 def study_periods(
     db: Database, periods: Sequence[Window], splits: Sequence[float], volume_for: Callable[[list[Origin]], Volume]
 ) -> PeriodStudy:
-    """Without `periods`, all time is cut at `splits`, or in two. It neither reads nor changes any calibration."""
+    """Compare the attenuation of several periods, for the earthquakes of one source volume.
+
+    Without `periods`, all time is cut at `splits`, or in two. No calibration is read or changed.
+    """
     events = [x for x in stored.candidates(db) if not periods or any(_is_in(x, period) for period in periods)]
     if not events:
         raise TooFewEventsError(f"{db.path}: no measured local earthquakes" + (" in these periods" if periods else ""))
@@ -111,7 +114,7 @@ class ScheduledCalibration:
         self._running = threading.Lock()
 
     def run_if_due(self) -> None:
-        """Due means that there are new events, and no calibration younger than the interval. Returns when done.
+        """Calibrate, and wait for it, if there are new events and no calibration is younger than the interval.
 
         A call that comes while another is at work returns at once.
         """

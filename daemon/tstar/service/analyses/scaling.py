@@ -1,4 +1,4 @@
-"""Scaling laws of the stored catalogue."""
+"""Scaling laws and scenario earthquakes from the stored catalogue, and their form as JSON."""
 
 import logging
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ _EVENTS_WITH_RECORDS = 600
 
 
 def stored_laws(db: Database, inventory: Inventory | None) -> ScalingLaws:
-    """Without an inventory the waveforms stay counts, and the laws that need them are absent."""
+    """Fit the scaling laws to the stored events. Those that need ground motion are absent without an inventory."""
     events = [
         (each.event.id, each.source)
         for each in iter_events(db, spectra=False)
@@ -74,7 +74,7 @@ def _shakings(measured: MeasuredEvent, segments: Sequence[Segment], inventory: I
 
 
 def laws_object(laws: ScalingLaws) -> dict[str, Any]:
-    """For JSON."""
+    """The laws as JSON values."""
     magnitudes = [source.mw.value for source in laws.sources if source.mw.value is not None]
     spectra, durations = laws.spectra, laws.durations
     return {
@@ -137,7 +137,7 @@ def _test_object(p_value: float | None) -> dict[str, Any]:
 
 
 def stored_scenario(db: Database, inventory: Inventory | None, station: str, mw: float, distance_km: float) -> Scenario:
-    """`station` is `NET.STA`, or a station code that only one network has."""
+    """Predict the shaking at a station, given as `NET.STA` or as a station code that only one network has."""
     laws = stored_laws(db, inventory)
     station_id = _station_id(station, laws.records, str(db.path))
     own = [record for record in laws.records if record.station_id == station_id]
@@ -145,7 +145,7 @@ def stored_scenario(db: Database, inventory: Inventory | None, station: str, mw:
 
 
 def scenario_object(scenario: Scenario) -> dict[str, Any]:
-    """For JSON."""
+    """The scenario as JSON values."""
     return {
         "station": scenario.station_id,
         "mw": scenario.mw,

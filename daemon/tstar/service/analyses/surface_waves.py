@@ -41,13 +41,13 @@ def surface_window(event: Event, sensor: Sensor, *, long_way: bool = False) -> W
 def analyse_surface_waves(
     event: Event, recordings: Sequence[Recording], structure: Structure | None = None
 ) -> SurfaceAnalysis:
-    """Any sample rate from 0.2 Hz will do. Raises MissingCoverage."""
+    """Invert long-period surface waves, sampled at 0.2 Hz or more, for the source. Raises MissingCoverage."""
     inversion = invert(event.origin, recordings, structure or Structure())
     return SurfaceAnalysis(summarise(event.id, inversion), inversion)
 
 
 def structure_from(**models: VelocityModel | None) -> Structure:
-    """`source`, `path` and `receiver` may each have layers of their own over PREM."""
+    """An earth model in which `source`, `path` and `receiver` may each have layers of their own over PREM."""
     rows = {
         part: [(layer.top_depth_km, layer.vp_km_s, layer.vs_km_s, layer.density_kg_m3 / 1000) for layer in model.layers]
         for part, model in models.items()

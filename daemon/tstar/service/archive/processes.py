@@ -1,4 +1,4 @@
-"""How local workers come to be. This module loads at once, unlike what they run."""
+"""Starting the processes of local workers. This module imports nothing heavy, so that they can start early."""
 
 import multiprocessing
 from typing import Any
@@ -7,7 +7,7 @@ _PRELOADED = ["tstar.service.archive.chunks", "tstar.service.archive.batches", "
 
 
 def worker_context() -> Any:
-    """Call it early: the process that workers are forked from then does its imports while the caller does its own.
+    """The multiprocessing context for workers. Ask early, so that its server does its imports beside the caller.
 
     Forking the caller itself would copy its threads' locks and its database connection.
     """

@@ -27,6 +27,8 @@ _PARTING_S = 60.0
 
 
 class Listeners(NamedTuple):
+    """Who hears of a run's results."""
+
     on_stored: Callable[[Stored], None] = lambda stored: None
     on_alert: Callable[[AlertChange], None] = lambda change: None
     progress: Callable[[float, float], None] = lambda done, total: None
@@ -36,7 +38,7 @@ class Listeners(NamedTuple):
 
 
 class Execution(NamedTuple):
-    """None of this changes the results."""
+    """Where a run's work is done, and whether it resumes. None of this changes the results."""
 
     workers: int = 1
     scheduler: str | None = None
@@ -44,7 +46,10 @@ class Execution(NamedTuple):
 
 
 class Run:
-    """`terms` are what must be the same for a run to go on from an earlier one, by the names that a user knows."""
+    """Stores one run's results and its progress.
+
+    `terms` are what must be the same for a run to go on from an earlier one, by the names that a user knows.
+    """
 
     def __init__(self, writer: Writer, shared: Shared, command: str, terms: Mapping[str, object], resume: bool) -> None:
         self.shared = shared

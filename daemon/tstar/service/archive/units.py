@@ -65,7 +65,7 @@ class _Unpacker(pickle.Unpickler):
 
 
 class WorkUnit(Protocol[Step_co]):
-    """Its steps depend on the samples alone, so it can be done anywhere, and again."""
+    """A chunk of time or a batch of events. Its steps depend on the samples alone, so any worker can repeat it."""
 
     @property
     def source(self) -> WaveformSource: ...
@@ -82,7 +82,7 @@ class Report(NamedTuple):
 
 
 def work_on(unit: WorkUnit[Any], shared: Shared) -> Report:
-    """On a worker, whose own log nobody reads."""
+    """Do a whole unit on a worker. Its warnings go back with it, since nobody reads a worker's own log."""
     warnings, logger = _Warnings(), logging.getLogger("tstar")
     logger.addHandler(warnings)
     try:

@@ -42,7 +42,7 @@ class Workers(Protocol):
 
 
 class UnitRunner(Generic[Key, Step]):
-    """It works a little ahead of the writer and no further, which bounds memory. Without workers, it does not."""
+    """Gives the writer each unit's steps. Workers run a few units ahead of it and no further, which bounds memory."""
 
     def __init__(self, shared: Shared, workers: Workers | None, make_unit: Callable[[Key], WorkUnit[Step]]) -> None:
         self._shared = shared
@@ -52,7 +52,7 @@ class UnitRunner(Generic[Key, Step]):
         self._told: deque[str] = deque(maxlen=_WARNINGS_REMEMBERED)
 
     def steps(self, key: Key, upcoming: Iterator[Key]) -> Iterator[Step]:
-        """`upcoming` are the units that will probably be wanted next."""
+        """The steps of the unit `key`. The workers also begin on `upcoming`, which will probably be wanted next."""
         if self._workers is None:
             unit = self._make_unit(key)
             unit.source.check_reachable()
@@ -126,6 +126,8 @@ def _work_here(unit: WorkUnit[Any]) -> Report:
 
 
 class ClusterWorkers:
+    """The workers of a Dask cluster."""
+
     def __init__(self, shared: Shared, address: str) -> None:
         try:
             from distributed import Client
@@ -152,7 +154,7 @@ class ClusterWorkers:
         return cast("Future[Report]", _Answer(future, self._address))
 
     def restart(self) -> None:
-        """Nothing is left to do."""
+        """Dask's scheduler has a dead worker's units done again by itself, so no restart is needed."""
 
     def close(self) -> None:
         self._client.close()

@@ -40,7 +40,7 @@ _PARTING_S = 5.0
 
 
 class Daemon:
-    """Enter it and call `run` in one thread; `stop` and `status` may be called from any."""
+    """The whole of `tstar run`. Enter it and call `run` in one thread; any thread may call `stop` and `status`."""
 
     def __init__(
         self,

@@ -28,7 +28,7 @@ QUAKES_BEFORE_CHANGE = 14
 
 
 class Demo:
-    """Its quakes lie in the past hours, so that they can be played faster than life."""
+    """The demo's volcano and earthquakes. They lie in the past hours, so that they can be played faster than life."""
 
     def __init__(self, count: int, seed: int) -> None:
         self.volcano = Volcano(seed)
@@ -41,7 +41,7 @@ class Demo:
         self.channels = [channel for station in self.volcano.stations for channel in station.channels]
 
     def chunks(self, chunk_s: float) -> Iterator[tuple[Window, list[Segment]]]:
-        """Made as they are played, so that the first event does not wait for the last."""
+        """The samples, made as they are played, so that the first event does not wait for the last."""
         start_time, end_time = self.spans[0]
         while start_time < end_time:
             window = Window(start_time, min(start_time + chunk_s, end_time))

@@ -1,4 +1,4 @@
-"""Standard output and error that can neither block nor kill the daemon."""
+"""The daemon's dealings with its host: systemd's notices, and output that can neither block nor kill it."""
 
 import logging
 import math
@@ -18,7 +18,7 @@ _FEEDINGS_PER_PERIOD = 4
 
 
 class Systemd:
-    """Does nothing unless the daemon was started with a NOTIFY_SOCKET."""
+    """Tells systemd that the daemon is ready, alive or stopping (sd_notify(3)), if there is a NOTIFY_SOCKET."""
 
     def __init__(self) -> None:
         path = os.environ.get("NOTIFY_SOCKET", "")
@@ -83,7 +83,7 @@ class _NonBlockingStream:
 
 @contextmanager
 def non_blocking_output() -> Iterator[None]:
-    """The streams belong to the process, so a daemon in a side thread leaves them alone."""
+    """Drop output that nobody reads. The streams belong to the process, so only the main thread replaces them."""
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             with suppress(AttributeError, OSError, ValueError):  # closed, or not a file

@@ -29,6 +29,8 @@ _POLL_S = 0.1
 
 
 class Links:
+    """One thread for each server puts records in the queue. When it is full they wait, which holds the servers back."""
+
     def __init__(
         self,
         settings: Settings,

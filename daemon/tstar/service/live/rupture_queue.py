@@ -37,6 +37,8 @@ _SURFACE_WAVES_S = 9000.0  # the waves that go the long way round tell most abou
 
 @dataclass(frozen=True, eq=False)
 class RuptureJob:
+    """The analyses of one event with their samples, as a worker runs them."""
+
     event: Event
     methods: Collection[Method]
     model: VelocityModel
@@ -107,7 +109,7 @@ class RuptureQueue:
                 self._running = job, self._process.start(job.run)
 
     def next_job(self, context: Context, data_time: float) -> RuptureJob | None:
-        """An analysis that lacked something is tried again when a better small event has come."""
+        """The largest event with an analysis still to do. One that failed is tried again with a better small event."""
         least = context.settings.rupture.min_local_mw, context.settings.rupture.min_distant_magnitude
         if not (large := sized_events(self._db, *least)):
             return None

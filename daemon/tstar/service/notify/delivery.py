@@ -1,4 +1,4 @@
-"""One receiver's share of the outbox: silences, the rate limit, sending and back-off."""
+"""Emptying the outbox: routing, silences, the rate limit, sending and back-off."""
 
 import logging
 import math
@@ -32,7 +32,7 @@ _POLL_S = 0.5
 
 
 class ReceiverQueue:
-    """Delivers at least once: only a crash between a send and its record repeats a message."""
+    """One receiver's share of the outbox. Only a crash between a send and its record repeats a message."""
 
     def __init__(self, receiver: Receiver, sender: Sender, clock: Callable[[], float] = time.time) -> None:
         self.receiver = receiver
@@ -46,7 +46,7 @@ class ReceiverQueue:
         self._last_error: str | None = None
 
     def turn(self, db: Database) -> None:
-        """Do whatever is due."""
+        """Send the notices that are due, with those that a silence or the rate limit has released."""
         self._release_silenced(db)
         self._sum_up_held(db)
         pending = outbox.deliveries_in(db, self.receiver.name, "pending")
@@ -167,7 +167,10 @@ def wording_for(settings: Settings, address: Address) -> Wording:
 
 
 class Dispatcher:
-    """`address` is the web view's. Leaving waits up to `parting_s` for the last notices; the rest stay queued."""
+    """One thread routes notices, and each receiver has another, so that a dead one delays nobody.
+
+    `address` is the web view's. Leaving waits up to `parting_s` for the last notices; the rest stay queued.
+    """
 
     def __init__(self, settings: Settings, address: Address, parting_s: float) -> None:
         self._settings = settings

@@ -43,6 +43,8 @@ class ErrorLog(logging.Handler):
 
 
 class HealthWatch:
+    """Every few seconds it lists the present faults, and raises and clears alerts to match."""
+
     def __init__(
         self,
         settings: Settings,

@@ -12,7 +12,7 @@ logger = logging.getLogger(__name__)
 
 
 class PeriodicThread:
-    """Outlives any fault in `turn`, and takes one last turn when it is stopped."""
+    """Calls `turn` at intervals or when woken. It outlives any fault, and takes one last turn when it is stopped."""
 
     def __init__(self, name: str, database: Path, turn: Callable[[Database], None], interval_s: float) -> None:
         self._database = database

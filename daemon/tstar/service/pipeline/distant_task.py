@@ -27,6 +27,8 @@ _TAIL_S = 25.0  # for the filters
 
 @dataclass(frozen=True)
 class DistantResult:
+    """It replaces what is stored of the same earthquake, if its origin is better or it has measured more."""
+
     distant: DistantEvent
     settings_json: str
 

@@ -1,4 +1,4 @@
-"""What the daemon asks of each line of work that reads the buffers."""
+"""The spine of all processing: a stage reads the buffers and yields tasks, whose results store themselves."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
@@ -24,12 +24,12 @@ class Outcome(NamedTuple):
 
 class Result(Protocol):
     def store(self, db: Database) -> Outcome:
-        """Runs inside a transaction. Storing the same result twice must change and tell nothing."""
+        """Write the result, inside the writer's transaction. Storing it twice must change and tell nothing."""
         ...
 
 
 class Task(Protocol):
-    """Carries its own samples and can be pickled, so that any worker can run it."""
+    """Work for a worker. It carries its own samples and can be pickled."""
 
     @property
     def seed_time(self) -> float:
@@ -53,7 +53,7 @@ class TaskSink(Protocol):
 
 
 class Stage(Protocol):
-    """Made with the context, the buffers and its own resume time. Its tasks depend on the samples alone."""
+    """A line of work that reads the buffers, such as finding local events. Its tasks depend on the samples alone."""
 
     name: str
     """Its resume time is stored under this."""

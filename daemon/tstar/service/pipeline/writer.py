@@ -19,6 +19,8 @@ logger = logging.getLogger(__name__)
 
 
 class Stored(NamedTuple):
+    """An event that has just been committed, as the listeners hear of it."""
+
     measured: MeasuredEvent
     provisional: bool
     is_new: bool
