@@ -145,9 +145,13 @@ class FeedWatch:
     ) -> Iterator[Fault | Alert]:
         """Whatever the cause, except that no server sends: each then has its own critical alert."""
         subject, unused = "network_blind/all", defaultdict(list)
+        ahead = self._leads_s(status)
+        is_computer_slow = len(ahead) == len(self._flowing())
         for station in (each for each in status.stations if each.station_id in station_ids):
             if not self._is_flowing(self._stations[station.station_id]):
                 unused["silent"].append(station.station_id)
+            elif station.station_id in ahead and not is_computer_slow:
+                unused["clock ahead"].append(station.station_id)
             elif not station.is_in_use(status.data_time):
                 is_late = (station.newest_sample_time or 0.0) < (status.data_time or 0.0)
                 unused["late" if is_late else "without usable samples"].append(station.station_id)
@@ -163,20 +167,23 @@ class FeedWatch:
             yield standing.get(subject) or Fault("network_blind", "all", summary, "critical", details=details)
 
     def _clocks_ahead(self, status: DaemonStatus, standing: Standing) -> Iterator[Fault | Alert]:
-        """Samples from the future. A clock that is behind cannot be told from slow telemetry."""
-        subject = "station_clock/all"
-        times = self._newest_times([each for each, flow in self._stations.items() if self._is_flowing(flow)])
-        leads_s = {each: time - status.reported_time for each, time in sorted(times.items())}
-        ahead = [each for each, lead_s in leads_s.items() if lead_s > _MAX_CLOCK_LEAD_S]
-        if not self._lasts(subject, bool(ahead) if times else None, standing):
+        subject, leads_s = "station_clock/all", self._leads_s(status)
+        if not self._lasts(subject, bool(leads_s) if self._flowing() else None, standing):
             return
-        if not ahead:
-            yield from filter(None, [standing.get(subject)])
-            return
-        summary = f"The samples of {_names(ahead)} are dated up to {spoken_duration(max(leads_s.values()))} ahead"
-        is_blind = 0 < len(times) - len(ahead) < self._min_stations
-        summary += " of the computer's clock" + ("; too few other stations are left to detect" if is_blind else "")
-        yield Fault("station_clock", "all", summary, "critical" if is_blind else "warning", details={"stations": ahead})
+        if leads_s:
+            lead = spoken_duration(max(leads_s.values()))
+            summary = f"The samples of {_names(list(leads_s))} are dated up to {lead} ahead of the computer's clock"
+            yield Fault("station_clock", "all", summary, details={"stations": list(leads_s)})
+        elif subject in standing:
+            yield standing[subject]
+
+    def _leads_s(self, status: DaemonStatus) -> dict[str, float]:
+        """Of the stations that send samples from the future. A slow clock cannot be told from slow telemetry."""
+        leads_s = {each: time - status.reported_time for each, time in self._newest_times(self._flowing()).items()}
+        return {each: lead_s for each, lead_s in sorted(leads_s.items()) if lead_s > _MAX_CLOCK_LEAD_S}
+
+    def _flowing(self) -> list[str]:
+        return [station_id for station_id, flow in self._stations.items() if self._is_flowing(flow)]
 
     def _lasts(self, subject: str, holds: bool | None, standing: Standing) -> bool:
         """Time with the condition counts up and time without it down, so one that comes and goes is told once.

@@ -32,7 +32,7 @@ def test_a_slow_majority_hides_no_event_and_raises_nothing(network, tmp_path):
     assert network.run(tmp_path / "a.db", [PROMPT] * 2 + [Telemetry(latency_s=60)] * 3) == ([1] * 4, [])
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, 110])
 def test_random_telemetry(network, tmp_path, seed):
     """scripts/accuracy/telemetry.py tries many more."""
     telemetry = draw_telemetry(seed, 5)
