@@ -1,12 +1,18 @@
 """A dataselect service on loopback."""
 
+import hashlib
 import threading
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
+from urllib.request import parse_http_list, parse_keqv_list
 
 from tstar.simulate.playback.packing import pack_segment
+
+
+def md5(*parts):
+    return hashlib.md5(":".join(parts).encode()).hexdigest()
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -14,7 +20,15 @@ class Handler(BaseHTTPRequestHandler):
         parts = urlsplit(self.path)
         query = dict(parse_qsl(parts.query))
         self.server.queries.append(query)
-        if parts.path != "/fdsnws/dataselect/1/query":
+        is_private = parts.path == "/fdsnws/dataselect/1/queryauth" and self.server.password
+        if is_private and not self.is_known():
+            self.send_response(401)
+            self.send_header("WWW-Authenticate", 'Digest realm="FDSN", nonce="1", qop="auth"')
+            self.end_headers()
+            return
+        if not is_private and self.server.restricted & set(query.get("station", "").split(",")):
+            status, body = 403, b"access denied"
+        elif not is_private and parts.path != "/fdsnws/dataselect/1/query":
             status, body = 404, b"no such service"
         elif self.server.mishaps:
             status, body = self.server.mishaps.pop(0)
@@ -24,6 +38,15 @@ class Handler(BaseHTTPRequestHandler):
         self.send_response(status)
         self.end_headers()
         self.wfile.write(body)
+
+    def is_known(self):
+        """Digest authentication, as in RFC 2617."""
+        scheme, _, fields = self.headers.get("Authorization", "").partition(" ")
+        if scheme != "Digest":
+            return False
+        given = parse_keqv_list(parse_http_list(fields))
+        user, request = md5("operator", "FDSN", self.server.password), md5("GET", self.path)
+        return given["response"] == md5(user, "1", given["nc"], given["cnonce"], "auth", request)
 
     def matching(self, query):
         start, end = (datetime.fromisoformat(query[key]).replace(tzinfo=UTC) for key in ("starttime", "endtime"))
@@ -39,10 +62,11 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def dataselect_service(segments):
-    """`mishaps` holds the statuses and bodies of the next answers."""
+    """`mishaps` holds the statuses and bodies of the next answers. `restricted` stations need the `password`."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.records = [(segment.channel, list(pack_segment(segment))) for segment in segments]
         server.queries, server.mishaps = [], []
+        server.restricted, server.password = set(), None
         server.url = f"http://operator:hidden@127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:

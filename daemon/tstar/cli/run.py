@@ -1,6 +1,7 @@
 """`tstar run`: the daemon."""
 
 import sys
+from dataclasses import replace
 
 from tstar.cli.bulletin import Bulletin, print_alert
 from tstar.cli.console import stopping_on_signals
@@ -25,12 +26,15 @@ def run(
     """Find and measure earthquakes in SeedLink streams, until stopped."""
     with stopping_on_signals(sys.exit):  # nothing is under way yet
         from tstar.service.live.daemon import Daemon
+        from tstar.service.live.offered import with_offered_channels
         from tstar.service.pipeline.context import Context
         from tstar.settings.loading import load_settings
 
         settings = load_settings(
             config, seedlink=seedlink, inventory=inventory, database=db, velocity_model=velocity_model, listen=listen
         )
-        daemon = Daemon(Context.load(settings), Bulletin().print, print_alert)
+        context = Context.load(settings)
+        context = replace(context, inventory=with_offered_channels(context.inventory, settings.seedlink))
+        daemon = Daemon(context, Bulletin().print, print_alert)
     with stopping_on_signals(daemon.stop), daemon:
         daemon.run()

@@ -1,18 +1,22 @@
 """An FDSN dataselect service, read as an archive."""
 
 import logging
+import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from copy import copy
 from fnmatch import fnmatchcase
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from tstar.errors import InputError
 from tstar.ingest.blocks import decode_records
 from tstar.ingest.miniseed import describe_losses
 from tstar.ingest.segments import merge_segments
-from tstar.network.station_service import fetch_answer, public_name
+from tstar.network.station_service import RefusedError, credentials, fetch_answer, public_name
 from tstar.records.channels import ChannelId
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Segment, Window
@@ -26,6 +30,16 @@ _STATIONS_A_REQUEST = 20
 _MARGIN_S = 1.0  # services differ in how they round the ends
 _SHORT_NAMES = {"net": "network", "sta": "station", "loc": "location", "cha": "channel"}
 _OUR_PARAMETERS = ("start", "starttime", "end", "endtime", "nodata", "format")
+# EarthScope's web service shell ends an answer that broke off with a block of 256 bytes that repeats this word.
+_STREAM_ERROR, _STREAM_ERROR_BYTES = b"#STREAMERROR#", 256
+_SHORTEST_V2_RECORD_BYTES = 128
+_REFUSAL_HOLDS_S = 3600.0  # so that a restricted station costs few requests, but access that is granted is noticed
+
+
+class Answer(NamedTuple):
+    segments: list[Segment]
+    error: str | None
+    """Why some of the stations could not be asked, if so. The others' segments are there all the same."""
 
 
 class DataselectArchive:
@@ -35,13 +49,14 @@ class DataselectArchive:
         self, url: str, channels: Iterable[ChannelId], within: Window, retry_waits_s: Sequence[float] | None = None
     ) -> None:
         self._retry_waits_s = retry_waits_s
+        self._refused_s: dict[str, float] = {}
         self.name = public_name(url)
         try:
             parts = urlsplit(url)
         except ValueError as error:
             raise InputError(f"{self.name}: not an address: {error}") from error
         path = parts.path.rstrip("/") or "/fdsnws/dataselect/1"
-        self._address = parts._replace(path=path if path.endswith("/query") else f"{path}/query")
+        self._address = parts._replace(path=path if path.endswith(("/query", "/queryauth")) else f"{path}/query")
         query = {_SHORT_NAMES.get(key, key): value for key, value in parse_qsl(parts.query)}
         patterns = [query.pop(code, "*").upper().split(",") for code in ChannelId._fields]
         self._options = {key: value for key, value in query.items() if key not in _OUR_PARAMETERS}
@@ -51,14 +66,33 @@ class DataselectArchive:
         self.spans = [Window(max(within.start_time, 0.0), min(within.end_time, time.time()))]
 
     def read(self, window: Window, channels: Collection[ChannelId] | None = None) -> dict[ChannelId, list[Segment]]:
+        """InputError if the service fails, as that must not pass for a gap. Restricted stations are left out."""
+        answer = self.fetch(window, channels)
+        if answer.error is not None:
+            raise InputError(answer.error)
+        return {channel: list(own) for channel, own in groupby(answer.segments, attrgetter("channel"))}
+
+    def fetch(self, window: Window, channels: Collection[ChannelId] | None = None) -> Answer:
+        """All that can be had, by channel and time."""
         wanted = set(self.channels if channels is None else channels) & set(self.channels)
-        parts = defaultdict(list)
-        for group in _groups(wanted):
-            for segment in self._fetch_patiently(group, window):
-                if segment.channel in wanted:
+        since_s = time.monotonic() - _REFUSAL_HOLDS_S
+        groups = list(_groups(c for c in wanted if self._refused_s.get(c.station_id, -math.inf) < since_s))
+        parts, failure, waits_s = defaultdict(list), None, self._retry_waits_s
+        for group in groups:
+            try:
+                for segment in self._fetch_patiently(group, window, RETRY_WAITS_S if waits_s is None else waits_s):
                     parts[segment.channel].append(segment.cut(window))
-        merged = {channel: merge_segments(parts[channel]) for channel in sorted(parts)}
-        return {channel: segments for channel, segments in merged.items() if segments}
+            except RefusedError as error:
+                if error.status == 401:
+                    return Answer([], f"{error}; the user name or password is missing or wrong")
+                groups += self._after_refusal(group, error)  # this loop goes on to them
+            except InputError as error:
+                failure, waits_s = str(error), ()  # the service has had its time to come back
+        if all(self._refused_s.get(channel.station_id, -math.inf) >= since_s for channel in self.channels):
+            failure = f"{self.name}: the service refuses every station (403); restricted data need a user and password"
+        return Answer(
+            [each for channel in sorted(wanted & parts.keys()) for each in merge_segments(parts[channel])], failure
+        )
 
     def chunks(
         self, chunk_s: float, start_time: float | None = None, channels: Collection[ChannelId] | None = None
@@ -84,12 +118,30 @@ class DataselectArchive:
     def probe(self) -> None:
         """One small request, not repeated, so that a wrong address is told at once."""
         end_time = self.spans[-1].end_time
-        self._fetch(self.channels[:1], Window(end_time - _MARGIN_S, end_time))
+        try:
+            self._fetch(self.channels[:1], Window(end_time - _MARGIN_S, end_time))
+        except RefusedError as error:
+            if error.status == 401:  # a 403 may be about this one station
+                raise
 
-    def _fetch_patiently(self, channels: Sequence[ChannelId], window: Window) -> list[Segment]:
-        for wait_s in RETRY_WAITS_S if self._retry_waits_s is None else self._retry_waits_s:
+    def _after_refusal(self, group: list[ChannelId], error: RefusedError) -> list[list[ChannelId]]:
+        """What to ask for instead: each station alone, as one restricted station can spoil a request for all."""
+        stations = [list(own) for _, own in groupby(group, attrgetter("station_id"))]
+        if len(stations) > 1:
+            return stations
+        if group[0].station_id not in self._refused_s:
+            logger.warning("Leaving out %s, whose data are restricted: %s", group[0].station_id, error)
+        self._refused_s[group[0].station_id] = time.monotonic()
+        return []
+
+    def _fetch_patiently(
+        self, channels: Sequence[ChannelId], window: Window, waits_s: Sequence[float]
+    ) -> list[Segment]:
+        for wait_s in waits_s:
             try:
                 return self._fetch(channels, window)
+            except RefusedError:
+                raise
             except InputError as error:
                 logger.warning("%s; trying again in %g s", error, wait_s)
                 time.sleep(wait_s)
@@ -101,16 +153,34 @@ class DataselectArchive:
             "starttime": iso_time(window.start_time - _MARGIN_S).removesuffix("Z"),
             "endtime": iso_time(window.end_time + _MARGIN_S).removesuffix("Z"),
         }
-        url = self._address._replace(query=urlencode(self._options | query, safe=",:")).geturl()
-        if not (body := fetch_answer(url, self.name)):
+        if not (body := self._ask(urlencode(self._options | query, safe=",:"))):
             return []
         losses: Counter[str] = Counter()
         segments = decode_records(body, losses)
         if not segments and set(losses) == {"damaged"} and body.isascii():
             raise InputError(f"{self.name}: the answer is not miniSEED")
+        is_cut = losses["damaged"] and not body.startswith(b"MS") and len(body) % _SHORTEST_V2_RECORD_BYTES
+        if is_cut or _STREAM_ERROR in body[-_STREAM_ERROR_BYTES:]:
+            raise InputError(f"{self.name}: the answer broke off")
         if losses:
             logger.warning("%s, %s: left out bad records: %s", self.name, query["starttime"], describe_losses(losses))
         return segments
+
+    def _ask(self, query: str) -> bytes | None:
+        """With credentials, a refusal is put to the service's queryauth, which is kept if it answers."""
+        url = self._address._replace(query=query).geturl()
+        try:
+            return fetch_answer(url, self.name)
+        except RefusedError as refusal:
+            if self._address.path.endswith("auth") or not credentials(url):
+                raise
+            address = self._address._replace(path=f"{self._address.path}auth")
+            try:
+                body = fetch_answer(address._replace(query=query).geturl(), self.name)
+            except InputError:
+                raise refusal from None
+            self._address = address
+            return body
 
 
 def _is_selected(code: str, patterns: Sequence[str]) -> bool:

@@ -5,6 +5,8 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import requests
 import urllib3
+from requests.auth import HTTPDigestAuth
+from requests.utils import get_auth_from_url, get_netrc_auth
 
 from tstar import __version__
 from tstar.errors import InputError
@@ -12,6 +14,17 @@ from tstar.textfiles.decoding import MAX_FILE_MB, MEGABYTE
 
 SILENCE_TIMEOUT_S = 60.0
 TOTAL_TIMEOUT_S = 300.0
+
+
+class RefusedError(InputError):
+    """The service does not know the user (401), or will not give them these data (403)."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+    def __reduce__(self) -> tuple[type, tuple[str, int]]:
+        return RefusedError, (str(self), self.status)
 
 
 def public_name(url: str) -> str:
@@ -32,18 +45,39 @@ def fetch_answer(url: str, name: str) -> bytes | None:
     """From any FDSN service; None if nothing matches. `name` stands for the address in messages."""
     try:
         with requests.get(
-            url, headers={"User-Agent": f"tstar/{__version__}"}, timeout=SILENCE_TIMEOUT_S, stream=True
+            url,
+            auth=_digest_auth(url),
+            headers={"User-Agent": f"tstar/{__version__}"},
+            timeout=SILENCE_TIMEOUT_S,
+            stream=True,
         ) as answer:
             if answer.status_code == 204:
                 return None
             if answer.status_code != 200:
                 explanation = " ".join(answer.raw.read1(300, decode_content=True).decode(errors="replace").split())
-                raise InputError(f"{name}: the service answered {answer.status_code} {explanation!r}")
+                message = f"{name}: the service answered {answer.status_code} {explanation!r}"
+                raise (
+                    RefusedError(message, answer.status_code)
+                    if answer.status_code in (401, 403)
+                    else InputError(message)
+                )
             return _body(answer, name)
     except (requests.Timeout, urllib3.exceptions.ReadTimeoutError) as error:
         raise InputError(f"{name}: the service was silent for {SILENCE_TIMEOUT_S:g} s") from error
     except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
         raise InputError(f"{name}: cannot be fetched: {_first_cause(error).replace(url, name)}") from error
+
+
+def credentials(url: str) -> tuple[str, str] | None:
+    """From the address, or else from the user's `.netrc`."""
+    user, password = get_auth_from_url(url)
+    return (user, password) if user else get_netrc_auth(url)
+
+
+def _digest_auth(url: str) -> HTTPDigestAuth | None:
+    """FDSN's queryauth takes Digest authentication. Other addresses get Basic, which `requests` sends by itself."""
+    given = credentials(url) if urlsplit(url).path.endswith("/queryauth") else None
+    return given and HTTPDigestAuth(*given)
 
 
 def _query_url(url: str) -> str:

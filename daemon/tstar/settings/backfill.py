@@ -7,13 +7,14 @@ from tstar.settings.sources import checked_url
 
 
 class BackfillSettings(Section):
-    """After an outage, fetching what the SeedLink servers no longer hold."""
+    """Fetching what did not come over SeedLink."""
 
     dataselect: str | None = Field(None, examples=["http://127.0.0.1:8080/fdsnws/dataselect/1/query"])
-    """The URL of an FDSN dataselect service. Without one, what has left the servers' rings stays a gap."""
+    """The URL of an FDSN dataselect service. Without one, what has left the servers' rings stays a gap. For
+    restricted data, give `http://USER:PASSWORD@HOST/fdsnws/dataselect/1/queryauth`."""
     longest_gap_s: float = Field(86400, ge=60, le=30 * 86400)
-    """Of a longer gap, only the last part is fetched."""
-    max_wait_s: float = Field(600, ge=0.1, le=86400)
-    """How long the service may take in all, for one outage, before the daemon goes on without it."""
+    """How far back gaps are fetched, and so for how long they are tried again."""
+    max_wait_s: float = Field(30, ge=0.1, le=86400)
+    """How long new data wait for the backfill of an outage. What is left is then fetched behind them."""
 
     _check_url = field_validator("dataselect")(checked_url)

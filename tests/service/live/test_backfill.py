@@ -14,7 +14,7 @@ from tests.ingest.dataselect_service import dataselect_service
 from tests.service.feeding import feed, packets, until
 from tests.service.running import LOOPBACK, has_reached, results, running, table, wait_for
 from tstar.errors import InputError
-from tstar.ingest import backfill
+from tstar.ingest import backfill, refill
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
 from tstar.service.live.checkup import check_up
@@ -24,6 +24,7 @@ from tstar.service.live.task_queue import TaskQueue, stored_resume_times
 from tstar.service.pipeline.writer import Writer
 from tstar.simulate.playback import PlaybackServer
 from tstar.store.database import Database
+from tstar.textfiles.times import parse_time
 
 MONITORED = "SELECT * FROM attenuation_events UNION SELECT key, 0 FROM alerts"
 
@@ -154,6 +155,61 @@ def test_the_live_data_go_on_whatever_the_service_does(stream, archive, unanswer
     assert live.pipeline.time == pytest.approx(stream.window.start_time + 210)
     assert any(message in each.message for each in caplog.records if each.levelno == logging.WARNING)
     assert (live.backfill_status.failures, live.backfill_status.filled_s) == (fault != "empty", 0)
+
+
+@pytest.fixture
+def quick_refill(monkeypatch):
+    monkeypatch.setattr(refill, "FIRST_WAIT_S", 0.01)
+    monkeypatch.setattr(refill, "_SCAN_INTERVAL_S", 0)
+    monkeypatch.setattr(refill, "_SCAN_SHARE", 1)
+
+
+def refilled(live, task_queue):
+    wait_for(lambda: live.add([], 100) or not live.owed_gaps)
+    task_queue.store_finished(leave=0)
+    live.use_late_data()
+    task_queue.store_finished(leave=0)
+
+
+def origin_times(database):
+    return [parse_time(row[0]) for row in table(database, "SELECT time FROM events ORDER BY time")]
+
+
+def test_a_server_that_was_away_is_filled_in_behind_the_others(
+    stream, undisturbed_database, archive, tmp_path, quick_refill
+):
+    """Too few stations were left to detect, and the service is down at first."""
+    staying = {station.code for station in stream.volcano.stations[:2]}
+    sent = part(stream, 0, 50) + [each for each in part(stream, 50, 290) if each.channel.station in staying]
+    archive.mishaps += [(500, b"down")] * 2
+    with life(stream, tmp_path / "a.db", dataselect=archive.url) as (live, task_queue):
+        for packet in packets(sent + part(stream, 290, 360), 1, longest_s=20):
+            live.add([packet])
+        refilled(live, task_queue)
+    assert origin_times(tmp_path / "a.db") == pytest.approx(origin_times(undisturbed_database), abs=0.5)
+    assert live.backfill_status.failures == 1
+    assert live.backfill_status.filled_s == pytest.approx(240 * (len(stream.segments) - 6), rel=0.01)
+
+
+def test_new_events_do_not_wait_for_a_slow_service_and_a_restart_keeps_the_debt(
+    stream, undisturbed_database, archive, unanswered, tmp_path, quick_refill
+):
+    def life_with(url):
+        backfill_settings = {"dataselect": url, "max_wait_s": 0.1}
+        context = stream.context_with(tmp_path / "a.db", seedlink=unanswered, backfill=backfill_settings)
+        return closing(Intake(db, context, task_queue))
+
+    expected = origin_times(undisturbed_database)
+    with Database.open(tmp_path / "a.db", write=True) as db, TaskQueue(Writer(db)) as task_queue:
+        with life_with(f"http://{unanswered}") as intake:
+            intake.feed.add(part(stream, 0, 10))
+            come_back(intake.feed, part(stream, 195, 360))
+            intake.finish()
+        assert origin_times(tmp_path / "a.db") == pytest.approx(expected[3:], abs=0.5)
+        with life_with(archive.url) as intake:
+            come_back(intake.feed, part(stream, 0, 10) + part(stream, 195, 360))
+            refilled(intake.feed, task_queue)
+    assert origin_times(tmp_path / "a.db") == pytest.approx(expected, abs=0.5)
 
 
 def test_of_a_long_gap_only_the_end_is_asked_for(stream, archive, tmp_path, caplog):

@@ -23,6 +23,7 @@ from tstar.network.velocity_file import read_velocity_model
 from tstar.records.channels import ChannelId, Sensor
 from tstar.records.status import ServerReport
 from tstar.service.live.feed import streamed_channels
+from tstar.service.live.offered import with_offered_channels
 from tstar.service.notify.delivery import wording_for
 from tstar.settings.addresses import Address
 from tstar.settings.detection import DetectionSettings
@@ -52,9 +53,16 @@ def check_up(settings: Settings, time: float) -> Iterator[CheckResult]:
     if settings.detection.picker:
         yield _picker(settings.detection.picker)
     try:
-        inventory = read_inventory(settings.inventory)
+        inventory = with_offered_channels(read_inventory(settings.inventory), settings.seedlink)
     except InputError as error:
         yield CheckResult("error", "metadata", str(error))
+        yield from _Servers(None, time).check(settings.seedlink)
+        return
+    bare = {site.station for site in inventory.sites}
+    yield from _listing(
+        "metadata", "only their places are known, so their channels are taken from the data", bare, "ok"
+    )
+    if not (inventory.channels or settings.seedlink):
         yield from _Servers(None, time).check(settings.seedlink)
         return
     yield from _metadata(inventory, time)

@@ -11,6 +11,7 @@ from tstar.ingest.backfill import Backfill
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.clock import MAX_SETBACK_S, DataClock
 from tstar.ingest.recovery import Recovery
+from tstar.ingest.refill import Gaps
 from tstar.ingest.seedlink import select_channels
 from tstar.ingest.spool import Spool
 from tstar.network.inventory import Inventory
@@ -55,6 +56,7 @@ class LiveFeed:
         task_queue: TaskQueue,
         resume_times: Mapping[str, float],
         left_behind: LeftBehind | None = None,
+        owed_gaps: Gaps | None = None,
     ) -> None:
         ingest = context.settings.ingest
         self._context = context
@@ -67,7 +69,7 @@ class LiveFeed:
         self._clock = DataClock(expected, ingest.max_wait_s, ingest.max_latency_s, min_stations)
         self._spool = Spool(Path(f"{context.settings.database}.spool"), ingest.spool_mb * 1e6)
         self._recovery: Recovery | None = None
-        self._backfill = Backfill(context.settings.backfill, streamed)
+        self._backfill = Backfill(context.settings.backfill, streamed, owed_gaps)
         self._left_behind_before = left_behind or {}
         self.pipeline = Pipeline(context, self._buffers, task_queue, resume_times)
         searched_until = resume_times.get(LocalStage.name, -math.inf)
@@ -108,6 +110,10 @@ class LiveFeed:
         return self._backfill.status(self._clock.time)
 
     @property
+    def owed_gaps(self) -> Gaps:
+        return self._backfill.owed(self.pipeline.time)
+
+    @property
     def has_work(self) -> bool:
         """`add` would get on even without records."""
         return self._spool.first_time < min(
@@ -130,6 +136,7 @@ class LiveFeed:
     def add(self, records: Sequence[Segment], now_s: float = 0.0) -> None:
         self._late.add(records, self.pipeline.time, now_s)
         self._advance(records, now_s)
+        self._late.add(self._backfill.late_pieces(self.pipeline.time), self.pipeline.time, now_s, are_new=True)
         if self._late.is_due(now_s):
             self.use_late_data(now_s)
 
@@ -231,7 +238,7 @@ class LiveFeed:
         """Before the spool is read on. Nothing else shows that a ring had moved on during a restart."""
         ends = [buffer.end_time for buffer in self._buffers.channels.values()]
         end_time = max([*ends, *map(self._settled_time, self.pipeline.stages)])
-        if self._spool.first_time > end_time + _CATCH_UP_STEP_S:
+        if self._spool.first_time > end_time + _CATCH_UP_STEP_S and not self._context.settings.backfill.dataselect:
             gap = iso_time(end_time), iso_time(self._spool.first_time)
             logger.warning("The servers have no data from %s to %s; `tstar replay` can add them from an archive", *gap)
 

@@ -2,11 +2,12 @@
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 
 from tstar.records.channels import ChannelId
 from tstar.records.status import DaemonStatus
-from tstar.records.waveforms import Segment
+from tstar.records.waveforms import Segment, Window
 from tstar.service.live.feed import LeftBehind, LiveFeed
 from tstar.service.live.links import Links, channel_ids
 from tstar.service.live.task_queue import TaskQueue, stored_resume_times
@@ -16,6 +17,8 @@ from tstar.store.database import Database
 from tstar.store.state import read_state, write_state
 
 _LEFT_BEHIND_STATE = "left_behind"
+_OWED_GAPS_STATE = "owed_gaps"
+_MAX_OWED_GAPS = 50  # a channel's longest, as they are written every few seconds
 _RESUME_INTERVAL_S = 10.0
 _SILENCE_S = 10.0
 _LONGEST_TURN_S = 1.0
@@ -29,7 +32,10 @@ class Intake:
         self._db, self._context, self._task_queue = db, context, task_queue
         resume_times = stored_resume_times(db)
         left_behind = {ChannelId(*codes): end_time for codes, end_time in read_state(db, _LEFT_BEHIND_STATE, [])}
-        self.feed = LiveFeed(context, task_queue, resume_times, left_behind)
+        owed = {
+            ChannelId(*codes): [Window(*gap) for gap in gaps] for codes, gaps in read_state(db, _OWED_GAPS_STATE, [])
+        }
+        self.feed = LiveFeed(context, task_queue, resume_times, left_behind, owed)
         self.links = self._new_links(context)
         self._has_resumed = LocalStage.name in resume_times
         self._connections = 0
@@ -123,6 +129,14 @@ class Intake:
         with self._db.atomic():
             self._task_queue.save_resume_point()
             write_state(self._db, _LEFT_BEHIND_STATE, sorted(self.feed.left_behind.items()))
+            if self._context.settings.backfill.dataselect:
+                write_state(
+                    self._db, _OWED_GAPS_STATE, [(c, _longest(gaps)) for c, gaps in self.feed.owed_gaps.items()]
+                )
+
+
+def _longest(gaps: Iterable[Window]) -> list[Window]:
+    return sorted(sorted(gaps, key=lambda gap: gap.duration_s)[-_MAX_OWED_GAPS:])
 
 
 def _lagging_stations(left_behind: LeftBehind, channels: list[ChannelId]) -> dict[ChannelId, float]:

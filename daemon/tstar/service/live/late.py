@@ -87,8 +87,11 @@ class LateData:
         self._swept_s = -math.inf
         self._is_urgent = False
 
-    def add(self, records: Sequence[Segment], passed_time: float, now_s: float) -> None:
-        """Records that start before `passed_time` are late. Call it before they enter the buffers."""
+    def add(self, records: Sequence[Segment], passed_time: float, now_s: float, are_new: bool = False) -> None:
+        """Records that start before `passed_time` are late. Call it before they enter the buffers.
+
+        `are_new` says that they have never come before, which is otherwise judged from the buffers.
+        """
         passed_time = max(passed_time, self._searched_until)
         for record in records:
             is_late = record.start_time < passed_time and record.sample_rate_hz >= _MIN_RATE_HZ
@@ -102,7 +105,7 @@ class LateData:
             if run:
                 run.add(record, is_late, now_s)
                 self._is_urgent |= run.end_time - run.swept_time > _SPAN_S
-            if record.start_time < passed_time - _JITTER_S and is_late and self._is_new(record):
+            if record.start_time < passed_time - _JITTER_S and is_late and (are_new or self._is_new(record)):
                 first, last = (
                     int(time // _SEARCH_S) for time in (record.start_time, min(record.end_time, passed_time))
                 )

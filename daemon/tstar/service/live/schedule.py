@@ -13,6 +13,7 @@ from tstar.network.event_service import poll_events
 from tstar.network.inventory import Inventory
 from tstar.network.metadata import read_inventory
 from tstar.service.analyses.calibration import ScheduledCalibration
+from tstar.service.live.offered import with_offered_channels
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.pipeline import Pipeline
 from tstar.settings.sources import is_url
@@ -67,7 +68,7 @@ class Schedule:
             return
         self._metadata_stamp = stamp
         try:
-            self._new_inventories.put(read_inventory(sources))
+            self._new_inventories.put(with_offered_channels(read_inventory(sources), self._context.settings.seedlink))
         except TstarError as error:
             logger.warning("Keeping the metadata read before: %s", error)
 
