@@ -4,13 +4,13 @@ import logging
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from tstar.errors import first_few
 from tstar.network.geometry import distance_azimuth
 from tstar.network.inventory import Inventory
-from tstar.records.channels import Channel, ChannelId, Sensor
+from tstar.records.channels import Channel, ChannelId
 from tstar.records.events import Event, Origin, Pick
 from tstar.records.waveforms import Window
 
@@ -83,6 +83,7 @@ def match_picks(events: Iterable[Event], inventory: Inventory) -> list[Event]:
     The log says which were renamed, and names the stations of picks that cannot be used.
     """
     known = {channel.id.station_id for channel in inventory.channels}
+    by_label = _by_label(inventory.channels)
     renamed: dict[str, str] = {}
     unknown: set[str] = set()
     matched = []
@@ -90,7 +91,7 @@ def match_picks(events: Iterable[Event], inventory: Inventory) -> list[Event]:
         picks = {(pick.station_id, pick.phase): pick for pick in event.picks if pick.station_id in known}
         strays = [pick for pick in event.picks if pick.station_id not in known]
         for pick in strays:
-            if station_id := _only_station(pick, event.origin, inventory.sensors_at(pick.time)):
+            if station_id := _only_station(pick, event.origin, by_label):
                 renamed[pick.station_id] = station_id
                 pick = replace(pick, station_id=station_id, channel=None)
             else:
@@ -106,21 +107,25 @@ def match_picks(events: Iterable[Event], inventory: Inventory) -> list[Event]:
     return matched
 
 
-def _only_station(pick: Pick, origin: Origin, sensors: Sequence[Sensor]) -> str | None:
-    """NonLinLoc and hypoDD have one label for a station, which users fill with `NET_STA`, `NET.STA` or `NETSTA`."""
+def _by_label(channels: Iterable[Channel]) -> dict[str, list[Channel]]:
+    """NonLinLoc and hypoDD have one label for a station, which users fill with `STA`, `NET_STA` or `NETSTA`."""
+    found = defaultdict(list)
+    for channel in channels:
+        network, code = channel.id.network.upper(), channel.id.station.upper()
+        for label in {code, f"{network}_{code}", network + code}:
+            found[label].append(channel)
+    return found
+
+
+def _only_station(pick: Pick, origin: Origin, by_label: Mapping[str, list[Channel]]) -> str | None:
     label = pick.station_id.partition(".")[2].upper()
-    by_label, by_code = {}, {}
-    for sensor in sensors:
-        network, code = sensor.station_id.upper().split(".", 1)
-        if code == label:
-            by_code[sensor.station_id] = sensor
-        elif label == network + code or re.split(r"[._]", label)[:2] == [network, code]:
-            by_label[sensor.station_id] = sensor
-    fitting = [station_id for station_id, sensor in (by_code or by_label).items() if _is_in_time(pick, origin, sensor)]
+    epochs = by_label.get(label) or by_label.get("_".join(re.split(r"[._]", label)[:2])) or []
+    current = {epoch.id.station_id: epoch for epoch in epochs if epoch.start_time <= pick.time < epoch.end_time}
+    fitting = [station_id for station_id, epoch in current.items() if _is_in_time(pick, origin, epoch)]
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _is_in_time(pick: Pick, origin: Origin, sensor: Sensor) -> bool:
-    epicentral_km = float(distance_azimuth(origin.latitude, origin.longitude, sensor.latitude, sensor.longitude)[0])
+def _is_in_time(pick: Pick, origin: Origin, channel: Channel) -> bool:
+    epicentral_km = float(distance_azimuth(origin.latitude, origin.longitude, channel.latitude, channel.longitude)[0])
     latest_s, earliest_s = (math.hypot(epicentral_km, origin.depth_km) / speed for speed in _APPARENT_SPEEDS_KM_S)
     return earliest_s - _ORIGIN_SLACK_S < pick.time - origin.time < latest_s + _ORIGIN_SLACK_S

@@ -164,8 +164,11 @@ def quick_refill(monkeypatch):
     monkeypatch.setattr(refill, "_SCAN_SHARE", 1)
 
 
-def refilled(live, task_queue):
-    wait_for(lambda: live.add([], 100) or not live.owed_gaps)
+def refilled(stream, live, task_queue):
+    def is_owed():
+        return any(gap.end_time > stream.window.start_time for gaps in live.owed_gaps.values() for gap in gaps)
+
+    wait_for(lambda: live.add([], 100) or not is_owed())
     task_queue.store_finished(leave=0)
     live.use_late_data()
     task_queue.store_finished(leave=0)
@@ -185,7 +188,7 @@ def test_a_server_that_was_away_is_filled_in_behind_the_others(
     with life(stream, tmp_path / "a.db", dataselect=archive.url) as (live, task_queue):
         for packet in packets(sent + part(stream, 290, 360), 1, longest_s=20):
             live.add([packet])
-        refilled(live, task_queue)
+        refilled(stream, live, task_queue)
     assert origin_times(tmp_path / "a.db") == pytest.approx(origin_times(undisturbed_database), abs=0.5)
     assert live.backfill_status.failures == 1
     assert live.backfill_status.filled_s == pytest.approx(240 * (len(stream.segments) - 6), rel=0.01)
@@ -205,10 +208,11 @@ def test_new_events_do_not_wait_for_a_slow_service_and_a_restart_keeps_the_debt(
             intake.feed.add(part(stream, 0, 10))
             come_back(intake.feed, part(stream, 195, 360))
             intake.finish()
-        assert origin_times(tmp_path / "a.db") == pytest.approx(expected[3:], abs=0.5)
+        new = [time for time in expected if time > stream.window.start_time + 195]
+        assert origin_times(tmp_path / "a.db") == pytest.approx(new, abs=0.5)
         with life_with(archive.url) as intake:
             come_back(intake.feed, part(stream, 0, 10) + part(stream, 195, 360))
-            refilled(intake.feed, task_queue)
+            refilled(stream, intake.feed, task_queue)
     assert origin_times(tmp_path / "a.db") == pytest.approx(expected, abs=0.5)
 
 
