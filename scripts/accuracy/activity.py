@@ -27,7 +27,6 @@ from tstar.records.estimates import Estimate  # noqa: E402
 from tstar.records.waveforms import Window  # noqa: E402
 from tstar.service.archive.classify import classified_records  # noqa: E402
 from tstar.simulate.volcano import SiteChange, kizimen_like  # noqa: E402
-from tstar.store.activity import class_rows  # noqa: E402
 from tstar.store.alerts import iter_alerts  # noqa: E402
 from tstar.store.amplitudes import save_amplitudes  # noqa: E402
 from tstar.store.database import Database  # noqa: E402
@@ -101,7 +100,7 @@ def print_families() -> None:
     with tempfile.TemporaryDirectory() as folder:
         replayed(LOCAL / "webnet", Path(folder) / "tstar.db")
         with Database.open(Path(folder) / "tstar.db", write=False) as db:
-            rows = list(class_rows(db))
+            rows = stores.class_rows(db)
             print("webnet replayed:", Counter(row["class"] for row in rows), [a.summary for a in iter_alerts(db)])
     print("  family sizes:", sorted(Counter(row["family"] for row in rows if row["family"]).values()))
     for change_s in (0.0, 0.022):

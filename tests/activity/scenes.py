@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from tests.measure.field import events_of, model_of, recordings_at
 from tests.measure.synthetic import SETTINGS, sensors_of
-from tstar.activity.classes import describe
+from tstar.activity.description import describe_event
 from tstar.measure.event import measure_event
+from tstar.network.velocity import DEFAULT_MODEL
 from tstar.records.waveforms import Recording, Window
 from tstar.settings.activity import ActivitySettings
 from tstar.simulate.signals import Resonance, record_with
@@ -29,9 +31,19 @@ def attenuated(segment, t_star_s, from_time=-np.inf):
     return replace(segment, samples=share * filtered + (1 - share) * samples)
 
 
+class Described(NamedTuple):
+    detection: object
+    recordings: tuple = ()
+    model: object = DEFAULT_MODEL
+
+    @property
+    def classification(self):
+        return self.detection.classification
+
+
 def described(event, recordings, model):
     measured = measure_event(event, recordings, model, SETTINGS)
-    return measured, describe(measured, recordings, model, ACTIVITY)
+    return measured, Described(describe_event(measured, recordings, model, ACTIVITY), tuple(recordings), model)
 
 
 @cache

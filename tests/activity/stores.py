@@ -1,19 +1,19 @@
-"""Events through the database, as the recorder takes them."""
+"""Events through the database, as the pipeline stores them."""
 
 from dataclasses import replace
 from functools import cache
 
 from tests.activity.continuous import START, context_of
 from tests.activity.scenes import field_event, field_events, synthetic_event
-from tstar.activity.classes import strip_source
 from tstar.network.inventory import Inventory
 from tstar.records.waveforms import Window
-from tstar.service.pipeline.local_task import follow_event
+from tstar.service.pipeline.jobs import Job
+from tstar.service.pipeline.local_task import LocalResult, LocalTask
 from tstar.service.pipeline.monitor_evidence import family_evidence
 from tstar.simulate.signals import repeating_quakes
 from tstar.simulate.volcano import SiteChange, Volcano, cone_stations
 from tstar.store.activity import earthquakes_by_family
-from tstar.store.events import save_event
+from tstar.store.exports.tables import DETECTIONS
 
 CONTEXT = context_of(Inventory([]))
 CHANGE_TIME = START + 86400
@@ -21,11 +21,14 @@ BEFORE, AFTER = Window(START, CHANGE_TIME), Window(CHANGE_TIME, CHANGE_TIME + 86
 FOUR_STATIONS = Volcano(stations=cone_stations(4))
 
 
-def follow(db, measured, description, context=CONTEXT):
-    measured = strip_source(measured, description)
+def follow(db, measured, described, context=CONTEXT):
+    task = LocalTask(Job(measured.event, described.recordings, ()), replace(context, model=described.model), None)
     with db.atomic():
-        save_event(db, measured, "{}")
-        return follow_event(db, context, measured, description)
+        return LocalResult(task, measured, described.detection).store(db)
+
+
+def class_rows(db):
+    return [row for row in DETECTIONS.rows(db) if row["event_id"]]
 
 
 @cache

@@ -6,17 +6,14 @@ import pytest
 
 from tests.activity.continuous import START, volcano_context
 from tests.activity.scenes import described, field_events, synthetic_event, synthetic_recordings
-from tests.activity.stores import FOUR_STATIONS, follow
-from tests.store.examples import with_event
-from tstar.activity.classes import strip_source
+from tests.activity.stores import FOUR_STATIONS, class_rows, follow
 from tstar.measure.components import remembering_components
 from tstar.records.activity import SignalClass
 from tstar.records.waveforms import Window
 from tstar.service.pipeline.jobs import Job
-from tstar.service.pipeline.local_task import describe_event
+from tstar.service.pipeline.local_task import LocalTask
 from tstar.simulate.signals import Resonance
 from tstar.simulate.volcano import SiteChange, kizimen_like
-from tstar.store.activity import class_rows, load_class
 from tstar.store.events import load_event
 
 (QUAKE,) = FOUR_STATIONS.draw_quakes(1, START, mw_range=(1.6, 1.7))
@@ -30,6 +27,14 @@ def classes(events):
 
 def class_of(recordings):
     return described(EVENT, recordings, FOUR_STATIONS.model)[1].classification.signal_class
+
+
+def stored_class(db, measured, description):
+    """With whether the event has a moment, and whether the monitor has counted it."""
+    (stored,) = follow(db, measured, description).events
+    is_counted = any(db.rows("SELECT 1 FROM attenuation_events WHERE event_id = ?", [stored.event.id]))
+    (row,) = (row for row in class_rows(db) if row["event_id"] == stored.event.id)
+    return row["class"], stored.source.mw.value is not None, is_counted
 
 
 def spoiled(recordings, fault, stations, components="ZNE"):
@@ -70,25 +75,26 @@ def test_real_earthquakes_keep_their_class_while_the_frequency_index_drifts(fiel
 def test_on_lossy_ground_earthquakes_feed_the_monitor_and_long_period_events_do_not(db, volcano):
     quakes = volcano.draw_quakes(6, START, 600, mw_range=(1.0, 3.8), b_value=0, depth_range_km=(3, 7))
     for quake in quakes:
-        assert follow(db, *synthetic_event(volcano, quake))[:2] == (SignalClass.VOLCANO_TECTONIC, True)
+        assert stored_class(db, *synthetic_event(volcano, quake)) == (SignalClass.VOLCANO_TECTONIC, True, True)
     for quake, frequency_hz in zip(quakes, (1.0, 1.5, 2.5), strict=False):
-        followed = follow(db, *synthetic_event(volcano, quake, frequency_hz=frequency_hz))
-        assert followed[:2] == (SignalClass.LONG_PERIOD, False)
+        resonance = synthetic_event(volcano, replace(quake, time=quake.time + 300), frequency_hz=frequency_hz)
+        assert stored_class(db, *resonance) == (SignalClass.LONG_PERIOD, False, False)
 
 
-def test_an_earthquake_that_sets_off_a_resonance_is_hybrid():
-    resonance = Resonance(QUAKE, frequency_hz=1.5, velocity_m_s=2e-5, quality=10)
-    assert class_of(synthetic_recordings(FOUR_STATIONS, QUAKE.time, [QUAKE], [resonance])) is SignalClass.HYBRID
+@pytest.mark.parametrize(("velocity_m_s", "expected"), [(5e-6, SignalClass.HYBRID), (4e-5, SignalClass.LONG_PERIOD)])
+def test_an_earthquake_that_sets_off_a_resonance_is_hybrid_while_both_show(velocity_m_s, expected):
+    resonance = Resonance(QUAKE, frequency_hz=1.5, velocity_m_s=velocity_m_s, quality=10)
+    assert class_of(synthetic_recordings(FOUR_STATIONS, QUAKE.time, [QUAKE], [resonance])) is expected
 
 
 def test_tremor_is_stored_without_source_values(db):
     measured, description = synthetic_event(FOUR_STATIONS, QUAKE, driven_s=60)
-    assert follow(db, measured, description)[:2] == (SignalClass.TREMOR, False)
+    assert stored_class(db, measured, description) == (SignalClass.TREMOR, False, False)
     stored = load_event(db, measured.event.id)
     for estimate in (stored.source.mw, stored.source.fc_hz, stored.source.k_sk, *(s.t_star_s for s in stored.stations)):
         assert (estimate.value, estimate.reason) == (None, "not an earthquake spectrum")
     assert stored.source.ml.value == pytest.approx(measured.source.ml.value)
-    assert load_class(db, measured.event.id) == description.classification
+    assert class_rows(db)[0]["duration_s"] == description.classification.duration_s
 
 
 @pytest.mark.parametrize(
@@ -113,14 +119,12 @@ def test_noise_and_missing_data_have_no_class():
 
 def test_a_worker_can_describe_an_event_and_only_local_ones_are_classed(db):
     context, recordings = volcano_context(FOUR_STATIONS), synthetic_recordings(FOUR_STATIONS, QUAKE.time, [QUAKE])
-    job, context = pickle.loads(pickle.dumps((Job(EVENT, tuple(recordings), ()), context)))
-    measured = job.run(FOUR_STATIONS.model, context.settings.measurement)
-    description = pickle.loads(pickle.dumps(describe_event(job, measured, context)))
-    assert description.classification.signal_class is SignalClass.VOLCANO_TECTONIC
-    assert strip_source(measured, description) is measured
-    distant = with_event(measured, kind="teleseismic")
-    assert follow(db, distant, describe_event(replace(job, event=distant.event), distant, context)) == (None, False, ())
-    assert not list(class_rows(db))
+    task = pickle.loads(pickle.dumps(LocalTask(Job(EVENT, tuple(recordings), ()), context, None)))
+    result = pickle.loads(pickle.dumps(task.compute()))
+    assert result.detection.classification.signal_class is SignalClass.VOLCANO_TECTONIC
+    regional = replace(task, job=replace(task.job, event=replace(EVENT, kind="regional")))
+    assert len(regional.compute().store(db).events) == 1
+    assert not class_rows(db)
 
 
 def test_classification_reuses_the_measurements_ground_motion_only_for_the_same_samples():

@@ -4,13 +4,22 @@ import pytest
 
 from tests.activity.continuous import START
 from tests.activity.scenes import field_events, synthetic_event
-from tests.activity.stores import AFTER, BEFORE, FOUR_STATIONS, evidence_across_change, field_pairs, follow, repeaters
+from tests.activity.stores import (
+    AFTER,
+    BEFORE,
+    FOUR_STATIONS,
+    class_rows,
+    evidence_across_change,
+    field_pairs,
+    follow,
+    repeaters,
+)
 from tests.measure.field import events_of
 from tstar.activity.ratios import ratio_change
 from tstar.network.geometry import distance_azimuth
 from tstar.service.pipeline.monitor_evidence import family_evidence
-from tstar.store.activity import class_rows, recent_templates
 from tstar.store.events import delete_events
+from tstar.store.families import recent_families
 
 
 def families(db):
@@ -18,7 +27,7 @@ def families(db):
 
 
 def tables(db):
-    return [list(db.rows(f"SELECT * FROM {table} ORDER BY 1")) for table in ("families", "event_classes")]
+    return [list(db.rows("SELECT * FROM families ORDER BY id")), class_rows(db)]
 
 
 def test_repeats_share_a_family_and_a_neighbour_does_not(db):
@@ -27,7 +36,7 @@ def test_repeats_share_a_family_and_a_neighbour_does_not(db):
     for pair in [*events, synthetic_event(FOUR_STATIONS, replace(patch, time=START + 50000))]:
         follow(db, *pair)
     assert families(db) == [events[0][0].event.id, events[1][0].event.id] * 3 + [None]
-    assert len(recent_templates(db, START + 60000, limit=1)) == 2
+    assert len(recent_families(db, START + 60000, limit=1)) == 2
 
 
 def test_replacing_and_deleting_events_keeps_the_families_true(db):

@@ -1,14 +1,24 @@
 """Families and DSAR as evidence on a change that all stations share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.activity.continuous import START
-from tests.activity.stores import AFTER, BEFORE, CHANGE_TIME, FOUR_STATIONS, evidence_across_change, follow, repeaters
+from tests.activity.stores import (
+    AFTER,
+    BEFORE,
+    CHANGE_TIME,
+    CONTEXT,
+    FOUR_STATIONS,
+    evidence_across_change,
+    follow,
+    repeaters,
+)
 from tstar.records.activity import Amplitudes
 from tstar.records.alerts import Alert
 from tstar.records.waveforms import Window
-from tstar.service.pipeline.monitor import monitor_event
 from tstar.service.pipeline.monitor_evidence import activity_findings
 from tstar.settings.root import Settings
 from tstar.simulate.volcano import kizimen_like
@@ -23,8 +33,7 @@ def network_alerts(db, volcano, **change):
     layout = {"count": 1, "patches": 18, "spacing_s": 30000}
     events = repeaters(volcano, START - 6e5, **layout) + repeaters(volcano, CHANGE_TIME, **layout, **change)
     for measured, description in events:
-        assert follow(db, measured, description).feeds_monitor
-        monitor_event(db, measured, EAGER)
+        follow(db, measured, description, replace(CONTEXT, settings=EAGER))
     return [alert for alert in iter_alerts(db) if alert.kind == "attenuation_network"]
 
 

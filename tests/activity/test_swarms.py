@@ -4,10 +4,10 @@ import numpy as np
 from prometheus_client import CollectorRegistry
 
 from tests.activity.continuous import START
-from tests.activity.scenes import ACTIVITY
+from tests.activity.scenes import ACTIVITY, Described
 from tests.activity.stores import follow
-from tests.store.examples import measured_event
-from tstar.records.activity import Classification, Description, SignalClass
+from tests.store.examples import detection_at, measured_event
+from tstar.records.activity import SignalClass
 from tstar.service.pipeline.swarm_alerts import review_swarm
 from tstar.store.alerts import iter_alerts
 from tstar.web.metrics.activity import ActivityCollector
@@ -17,7 +17,7 @@ def told(db, seconds, signal_class=SignalClass.VOLCANO_TECTONIC):
     changes = []
     for since_s in seconds:
         measured = replace(measured_event(f"e{since_s}", START + since_s), stations=())
-        changes += follow(db, measured, Description(Classification(signal_class), {})).alerts
+        changes += follow(db, measured, Described(detection_at(START + since_s, signal_class))).alerts
     return changes
 
 

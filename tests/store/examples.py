@@ -4,6 +4,8 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from tstar.records.activity import Classification, SignalClass
+from tstar.records.detections import Detection
 from tstar.records.estimates import Estimate
 from tstar.records.events import Event, Origin, OriginErrors, Pick
 from tstar.records.measurements import MeasuredEvent, SourceParameters, Spectrum, StationMeasurement
@@ -58,3 +60,10 @@ def measured_event(event_id="first", time=TIME, **source_changes):
 
 def with_event(measured, **changes):
     return replace(measured, event=replace(measured.event, **changes))
+
+
+def detection_at(time, signal_class=SignalClass.VOLCANO_TECTONIC, *features, stations=("XX.A", "XX.B")):
+    absent = Estimate.absent("noise")
+    return Detection(
+        time, "picks", dict.fromkeys(stations, time), Classification(signal_class, *features), None, absent, absent
+    )

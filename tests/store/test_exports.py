@@ -76,7 +76,7 @@ def test_only_the_documented_columns_lack_a_source(db):
         name + suffix for name in ("delta_t_star_s", "delta_t_star_coda_s") for suffix in ("_bound", "_standing")
     }
     derived |= set(TABLES["amplitudes"].columns) - {"station", "rsam_m_s", "rsam_counts", "dsar", "response_key"}
-    assert unfilled == derived | {"grade"}
+    assert unfilled == derived | {"grade", "stations", "station_count"}
 
 
 def test_a_bound_is_never_a_plain_value(db):

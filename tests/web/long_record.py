@@ -4,7 +4,7 @@ import time
 
 from tstar.store.database import Database
 
-_PER_EVENT = ("events", "picks", "measurements", "event_classes", "attenuation_events", "attenuation_series")
+_PER_EVENT = ("events", "picks", "measurements", "detections", "attenuation_events", "attenuation_series")
 
 
 def play_to_the_end(play, daemon):
@@ -29,7 +29,7 @@ def repeat_into_the_past(seed, path, events, step_s=300):
             db.sql.execute("INSERT OR IGNORE INTO settings SELECT * FROM seed.settings")
             for table in _PER_EVENT:
                 key = "id" if table == "events" else "event_id"
-                _copy(db, table, f"old.{key} = old_id", {key: "new_id"})
+                _copy(db, table, f"old.{key} = old_id", {"id": "NULL", key: "new_id"})
             _copy(db, "amplitudes", "old.time_s = (SELECT min(time_s) FROM seed.amplitudes)", {})
 
 

@@ -8,12 +8,12 @@ from obspy.clients.fdsn import Client
 from obspy.clients.fdsn.header import FDSNNoDataException
 from obspy.io.quakeml.core import _validate
 
-from tests.store.examples import TIME, measured_event, with_event
+from tests.store.examples import TIME, detection_at, measured_event, with_event
 from tests.web.stores import MARKUP, client_of, distant_event
-from tstar.records.activity import Classification, SignalClass
+from tstar.records.activity import SignalClass
 from tstar.records.estimates import Estimate
 from tstar.records.times import iso_time
-from tstar.store.activity import save_class
+from tstar.store.detections import save_detection
 from tstar.store.distant import save_distant_event
 from tstar.store.events import save_event
 from tstar.web.fdsn import routes
@@ -30,7 +30,7 @@ def client(db):
         save_event(db, with_event(measured, origin=origin), "{}")
     save_distant_event(db, distant_event("far", TIME + 3), "{}")
     save_event(db, glitch := measured_event("glitch", TIME + 4), "{}")
-    save_class(db, glitch.event, Classification(SignalClass.GLITCH), None)
+    save_detection(db, detection_at(TIME + 4, SignalClass.GLITCH), SignalClass.GLITCH, glitch.event.id)
     return client_of(db.path)
 
 

@@ -6,25 +6,27 @@ import numpy as np
 import pytest
 from lxml import html
 
-from tests.store.examples import TIME, measured_event
+from tests.store.examples import TIME, detection_at, measured_event
 from tests.web.stores import MARKUP, client_of, distant_event, page_of, store_events, words
 from tstar.network.inventory import Inventory
-from tstar.records.activity import Amplitudes, Classification, SignalClass
+from tstar.records.activity import Amplitudes, SignalClass
 from tstar.records.alerts import Alert, AlertChange
 from tstar.records.calibration import Calibration, Instrument, PathAttenuation, SiteCurve
+from tstar.records.detections import Family, Membership, Template
 from tstar.records.estimates import Estimate
 from tstar.records.notices import Acknowledgement, Silence
 from tstar.records.rupture import Rupture
 from tstar.records.status import DaemonStatus, LinkStatus, StationStatus
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
-from tstar.store.activity import found_family, save_class
 from tstar.store.alerts import iter_alerts, save_alert
 from tstar.store.amplitudes import save_amplitudes
 from tstar.store.calibration import save_calibration
 from tstar.store.database import Database
+from tstar.store.detections import save_detection
 from tstar.store.distant import save_distant_event
 from tstar.store.events import save_event
+from tstar.store.families import save_family
 from tstar.store.outbox import queue_notices, route_notices
 from tstar.store.ruptures import Attempt, save_attempt
 from tstar.store.silences import acknowledge, add_silence
@@ -120,11 +122,12 @@ def test_an_alert_shows_what_was_done_about_it(db):
 
 def test_an_event_shows_each_standing_and_reason(db):
     save_event(db, measured := measured_event(MARKUP), "{}", provisional=True)
-    family = found_family(db, measured.event, {"XX.A..HHZ": np.ones(8, np.int8)})
+    save_family(db, Family(MARKUP, Template((1.5, 8.0), ()), TIME, {}, MARKUP))
     save_event(db, twin := measured_event("twin", TIME + 9), "{}")
     save_event(db, measured_event("other", TIME + 20), "{}")
     for each in (measured, twin):
-        save_class(db, each.event, Classification(SignalClass.HYBRID, -0.8, 12.0), family)
+        detection = detection_at(each.event.origin.time, SignalClass.HYBRID, -0.8, 12.0)
+        save_detection(db, detection, SignalClass.HYBRID, each.event.id, Membership(MARKUP, 1.0, 1.0))
     client = client_of(db.path)
     page = page_of(client, link("events", MARKUP))
     shown = [

@@ -1,56 +1,61 @@
-"""Repeating events, by the correlation of their waveforms."""
+"""Families of repeating signals: who belongs, and what a member inherits."""
 
-from collections.abc import Mapping
-from statistics import median
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-import numpy as np
-from scipy import fft
+from tstar.records.detections import Family, Match
+from tstar.records.estimates import Estimate
+from tstar.records.events import Event
+from tstar.records.measurements import MeasuredEvent
+from tstar.records.times import time_id
 
-from tstar.activity.features import Record
-from tstar.detect.filters import band_passed
-from tstar.records.activity import Membership, Snippets
+SAME_SIGNAL_S = 4.0
+"""A slow onset and the time that a template implies for the same signal differ by up to this, at Gareloi and Telica."""
 
-_BAND_HZ = (1.5, 8.0)
-_RATE_HZ = 40.0
-_LEAD_S = 0.5
-_SAMPLES = 240
-_MAX_LAG = 16  # samples: two picks may differ by this much
-_FFT_LENGTH = _SAMPLES + _MAX_LAG
-_MIN_CHANNELS = 2
+_OTHER_SIGNAL_S = 1.5  # a ringing signal matches a cycle or two off as well
+_RELATIVE_ML_SIGMA = 0.15  # against measured ML, for the members at WEBNET that have both
 
 
-def snippet_of(record: Record, p_time: float) -> Snippets:
-    """Six seconds of the vertical, or else of the first component. Empty if the record ends too soon."""
-    times = p_time - _LEAD_S + np.arange(_SAMPLES) / _RATE_HZ
-    if times[-1] > record.window.end_time:
-        return {}
-    component = max(record.components, key=lambda component: component.channel.is_vertical)
-    velocity = component.motion_in(record.window).velocity
-    places = (times - velocity.start_time) * velocity.sample_rate_hz
-    filtered = band_passed(velocity.samples[: max(int(places[-1]), 0) + 2], _BAND_HZ, velocity.sample_rate_hz, order=3)
-    samples = np.interp(places, np.arange(len(filtered), dtype=float), filtered)
-    return {str(velocity.channel): np.rint(127 * samples / np.abs(samples).max()).astype(np.int8)}
+def best_family(matches: Iterable[Match], time: float, min_correlation: float) -> Match | None:
+    """The clearest match to a signal at `time`, among those that are alike enough for it to be a member."""
+    alike = (m for m in matches if abs(m.time - time) <= SAME_SIGNAL_S and m.similarity >= min_correlation)
+    return max(alike, key=lambda match: match.significance, default=None)
 
 
-def best_family(snippets: Snippets, templates: Mapping[str, Snippets], min_correlation: float) -> Membership | None:
-    """The family whose template fits best, by the median over the channels that the two share."""
-    correlations: dict[str, list[float]] = {family_id: [] for family_id in templates}
-    for channel, snippet in snippets.items():
-        if sharing := [family_id for family_id, template in templates.items() if channel in template]:
-            rows = np.array([snippet, *(templates[family_id][channel] for family_id in sharing)], dtype=float)
-            spectra = fft.rfft(rows / np.linalg.norm(rows, axis=1, keepdims=True), _FFT_LENGTH)
-            # Twice the rate, so that the peak is not missed between samples.
-            by_lag = 2 * fft.irfft(spectra[1:] * spectra[0].conj(), 2 * _FFT_LENGTH)
-            peaks = by_lag[:, np.arange(-2 * _MAX_LAG, 2 * _MAX_LAG + 1)].max(axis=1)
-            for family_id, peak in zip(sharing, peaks.tolist(), strict=True):
-                correlations[family_id].append(peak)
-    fits = [
-        Membership(family_id, min(median(values), 1.0))
-        for family_id, values in correlations.items()
-        if len(values) >= max(_MIN_CHANNELS, len(snippets) / 2)
-    ]
-    return max((fit for fit in fits if fit.correlation >= min_correlation), key=lambda f: f.correlation, default=None)
+def holds_two_signals(matches: Iterable[Match], time: float, length_s: float) -> bool:
+    """Whether another signal begins within a template's length. Such a template would find its repeats, too early."""
+    return any(match.is_detection and _OTHER_SIGNAL_S < match.time - time < length_s for match in matches)
 
 
-def can_found_family(snippets: Snippets) -> bool:
-    return len(snippets) >= _MIN_CHANNELS
+def member_onsets(family: Family, match: Match) -> Mapping[str, float]:
+    """The template's onsets, timed by correlation."""
+    shift_s = match.time - family.time
+    return {station: time + shift_s + match.lags_s.get(station, 0.0) for station, time in family.onset_times.items()}
+
+
+def member_event(template_event: Event, family: Family, match: Match) -> Event:
+    """An event at the place of the template's, with its errors. Stations that show the match clearly get its picks."""
+    shift_s = match.time - family.time
+    origin = replace(template_event.origin, time=template_event.origin.time + shift_s)
+    picks = tuple(
+        replace(
+            pick,
+            time=pick.time + shift_s + lag_s,
+            snr=None,
+            residual_s=None if pick.residual_s is None else pick.residual_s + lag_s,
+        )
+        for pick in template_event.picks
+        if (lag_s := match.lags_s.get(pick.station_id)) is not None
+    )
+    return Event(time_id(origin.time), origin, picks, template_event.kind, located_by="family")
+
+
+def with_relative_ml(member: MeasuredEvent, template: MeasuredEvent, match: Match) -> MeasuredEvent:
+    """A member whose peaks are lost in the noise still has a size: the template's ML, plus log10 of their ratio."""
+    ml = template.source.ml
+    if member.source.ml.measured is not None or ml.measured is None or match.relative_amplitude is None:
+        return member
+    sigma = math.hypot(ml.sigma or 0.0, _RELATIVE_ML_SIGMA)
+    relative = Estimate.normal(ml.measured + math.log10(match.relative_amplitude), sigma)
+    return replace(member, source=replace(member.source, ml=relative))

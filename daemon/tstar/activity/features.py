@@ -8,7 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from tstar.activity.shape import NetSpectrum, PathLoss, deficit, frequency_index, net_spectrum
+from tstar.activity.shape import (
+    ORDINARY_SITE_T_STAR_S,
+    NetSpectrum,
+    PathLoss,
+    deficit,
+    frequency_index,
+    high_frequency_share,
+    net_spectrum,
+)
+from tstar.activity.sizes import Coda, coda_of
 from tstar.detect.filters import band_passed
 from tstar.measure.components import Component
 from tstar.measure.instrument import Band
@@ -20,24 +29,31 @@ from tstar.records.waveforms import Segment, Window
 STEP_S = 0.25
 """Between the values of an envelope."""
 
-_SMOOTHING_S = 3.0
-_AUDIBLE_POWER_RATIO = 4.0
-_SHORTEST_STEADY_S = 8.0
-_QUIET_SHARE = 0.2
-_GLITCH_SAMPLES = 4
+_SMOOTHING_S = 3.0  # several cycles of the slowest signal
+_ONSET_BAND = Band(2.0, 16.0)  # wide, since a narrow filter blunts every onset
+_JUMP_S = 0.75  # within this the direct wave of a small earthquake has come whole
+_ABRUPTNESS = (0.65, 0.85)  # Telica's long-period events mostly lie below, and earthquakes on lossy ground above
+_MIN_TOP_HZ = 12.0  # half an octave above 8 Hz
+_MAX_NEAR_S = 10.0  # of S; at a Q of 100 it has then lost nine tenths at 8 Hz
+_MAX_SWELLING_S = 25.0  # the slowest events at Gareloi peak after 20 s
+_FADED_SHARE = 0.2  # of the energy so far; what rises again after that is another signal
+_MIN_STEADY_S = 8.0  # a coda falls by half in about this time
+_QUIET_SHARE = 0.2  # a low quantile, so that a second event does not pass for tremor
+_GLITCH_SAMPLES = 4  # both edges of a spike, twice
 _GLITCH_ENERGY_SHARE = 0.9
-_IDLE_COMPONENT_SHARE = 0.001
+_IDLE_COMPONENT_SHARE = 0.001  # scattering and tilt always put more than this on the other components
 
 
 class Features(NamedTuple):
     is_glitch: bool
     deficit: float
     frequency_index: float | None
-    has_high_frequencies: bool
-    """Clear of the noise above 8 Hz."""
-    duration_s: float
+    high_frequency_share: float
+    is_dull: bool
+    """It begins slowly and shows nothing above 8 Hz, though instrument and distance would let it."""
     steadiness: float
     """The amplitude that the signal keeps up after its direct waves, over its peak."""
+    coda: Coda
 
 
 class Record(NamedTuple):
@@ -87,26 +103,37 @@ def smoothed(envelope: Floats, length_s: float = _SMOOTHING_S) -> Floats:
     return np.maximum(uniform_filter1d(envelope, round(length_s / STEP_S), output=np.empty_like(envelope)), 0)
 
 
-def examine(record: Record, noise: Window, signal: Window, direct_end_time: float, path: PathLoss) -> Features | None:
-    """`signal` runs from just before the onset. None if it does not stand clear of the noise."""
+def examine(record: Record, noise: Window, signal: Window, coda_start_time: float, path: PathLoss) -> Features | None:
+    """`signal` runs from just before the onset. None if it does not stand clear of the noise.
+
+    Lossy ground can take all high frequencies from an earthquake, but it leaves the onset abrupt. So the more abruptly
+    a signal begins, the more absorption is accepted as the reason for a dull spectrum.
+    """
+    wide = record.envelope(_ONSET_BAND)
+    signal = _with_swelling(record, wide, signal)
     spectrum = net_spectrum(record.power(signal, has_onset=True), record.power(noise, has_onset=False), record.band)
     if spectrum is None:
         return None
     envelope = record.envelope(_strongest_band(spectrum))
     background = mean(envelope[record.steps(noise)])
     after_onset = smoothed(envelope[record.steps(signal).start :])
-    late = after_onset[round((direct_end_time - signal.start_time) / STEP_S) :]
+    late = after_onset[round((coda_start_time - signal.start_time) / STEP_S) :]
     steadiness = 0.0
-    if len(late) * STEP_S >= _SHORTEST_STEADY_S and after_onset.max() > background:
+    if len(late) * STEP_S >= _MIN_STEADY_S and after_onset.max() > background:
         kept = max(quantile(late, _QUIET_SHARE) - background, 0)
         steadiness = float(np.sqrt(kept / (after_onset.max() - background)))
+    t_stars_s = (ORDINARY_SITE_T_STAR_S, path.max_site_t_star_s)
+    abruptness, high_share = _abruptness(record, wide, noise, signal), high_frequency_share(spectrum)
+    allowed_t_star_s = float(np.interp(abruptness, _ABRUPTNESS, t_stars_s))
+    could_reach_high = record.band.high_hz >= _MIN_TOP_HZ and path.s_travel_time_s <= _MAX_NEAR_S
     return Features(
         is_glitch=_is_glitch(record, noise, signal),
-        deficit=deficit(spectrum, path),
+        deficit=deficit(spectrum, path._replace(max_site_t_star_s=allowed_t_star_s)),
         frequency_index=frequency_index(spectrum.frequencies_hz, spectrum.amplitude),
-        has_high_frequencies=bool(spectrum.clear[spectrum.frequencies_hz > 8].any()),
-        duration_s=_duration_s(after_onset, background, signal.duration_s),
+        high_frequency_share=high_share,
+        is_dull=could_reach_high and not high_share and abruptness < _ABRUPTNESS[0],
         steadiness=steadiness,
+        coda=coda_of(after_onset, STEP_S, float(background), signal.duration_s),
     )
 
 
@@ -116,10 +143,22 @@ def _strongest_band(spectrum: NetSpectrum) -> Band:
     return Band(float(peak_hz / 2), float(2 * peak_hz))
 
 
-def _duration_s(envelope: Floats, background: float, peak_within_s: float) -> float:
-    peak = int(np.argmax(envelope[: round(peak_within_s / STEP_S)]))
-    quiet = np.flatnonzero(envelope[peak:] < _AUDIBLE_POWER_RATIO * background)
-    return STEP_S * float(peak + quiet[0] if len(quiet) else len(envelope))
+def _with_swelling(record: Record, envelope: Floats, signal: Window) -> Window:
+    """The window, drawn out past the peak of a signal that goes on growing."""
+    level = smoothed(envelope)[record.steps(Window(signal.start_time, signal.start_time + _MAX_SWELLING_S))]
+    has_faded = level < _FADED_SHARE * np.maximum.accumulate(level)
+    has_faded[: round(signal.duration_s / STEP_S)] = False
+    peak_time = signal.start_time + STEP_S * int(np.argmax(level * ~np.logical_or.accumulate(has_faded)))
+    return Window(signal.start_time, min(max(signal.end_time, peak_time + _SMOOTHING_S), record.window.end_time))
+
+
+def _abruptness(record: Record, envelope: Floats, noise: Window, signal: Window) -> float:
+    """The share of the rise from noise to peak, in log energy, that comes in one jump."""
+    steps, jump = record.steps(signal), round(_JUMP_S / STEP_S)
+    level = smoothed(envelope, _JUMP_S)[max(steps.start - jump, 0) : steps.stop]
+    # The highest level so far: a dip within a long train of waves is no new onset.
+    reached = np.log(np.maximum(np.maximum.accumulate(level), mean(envelope[record.steps(noise)])) + 1e-300)
+    return float((reached[jump:] - reached[:-jump]).max() / max(reached[-1] - reached[0], 1e-9))
 
 
 def _is_glitch(record: Record, noise: Window, signal: Window) -> bool:

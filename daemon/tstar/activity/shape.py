@@ -13,21 +13,31 @@ from tstar.numerics.averages import neighbour_means
 from tstar.numerics.source import log_brune
 from tstar.records.arrays import Floats, Mask
 
-_BAND = Band(0.7, 20.0)
-_HIGHEST_PEAK_HZ = 5.0  # of a long-period event
-_PEAK_SHARE = 0.5
-_CLEAR_POWER_RATIO = 6.0
+_BAND = Band(0.7, 20.0)  # above the microseism, and up to the top of the frequency index
+_HIGHEST_PEAK_HZ = 5.0  # of a long-period event (Chouet 1996)
+_PEAK_SHARE = 0.5  # of the largest value, so that a broad top counts as a whole
+_CLEAR_POWER_RATIO = 6.0  # chance seldom gives this in three bins of a smoothed spectrum
 _MIN_CLEAR_BINS = 3
-_LOWEST_STRESS_DROP_PA = 1e5
 _INDEX_BANDS = (Band(1.0, 2.0), Band(10.0, 20.0))
+_HYBRID_LOW_HZ = 8.0  # well above any long-period peak
+
+# What an earthquake is allowed. Each is at the low end of what is measured at volcanoes.
+_LOWEST_STRESS_DROP_PA = 1e5
+_LOWEST_PATH_Q = 100.0
+_LOWEST_UNKNOWN_CORNER_HZ = 4.0  # of Mw 2 at that stress drop; larger earthquakes have clear picks
+
+ORDINARY_SITE_T_STAR_S = 0.02
+"""Typical of a site on rock (Anderson and Hough 1984)."""
 
 
 class PathLoss(NamedTuple):
     """What is known or assumed of the way from the source."""
 
-    plateau_per_moment: float
-    source_vs_m_s: float
-    max_t_star_s: float
+    s_travel_time_s: float
+    max_site_t_star_s: float
+    plateau_per_moment: float | None = None
+    """None without a distance or a response."""
+    source_vs_m_s: float = 2000.0
 
 
 class NetSpectrum(NamedTuple):
@@ -64,15 +74,24 @@ def frequency_index(frequencies_hz: Floats, displacement: Floats) -> float | Non
     return math.log10(means[1] / means[0])
 
 
+def high_frequency_share(spectrum: NetSpectrum) -> float:
+    """The largest clear velocity amplitude above 8 Hz, over the largest of all."""
+    velocity = spectrum.amplitude * spectrum.frequencies_hz * spectrum.clear
+    return float(velocity[spectrum.frequencies_hz > _HYBRID_LOW_HZ].max(initial=0) / velocity.max())
+
+
 def deficit(spectrum: NetSpectrum, path: PathLoss) -> float:
     """The largest fall from the spectrum's peak, in log10, that neither an earthquake's source nor t* can explain.
 
     The source is given the lowest corner that its moment allows. Attenuation is a straight line in ln amplitude
-    against frequency. It explains any fall up to `max_t_star_s`, but never a sag below the chord to the top of the
+    against frequency. It explains any fall up to the largest t*, but never a sag below the chord to the top of the
     clear band. So more t* changes neither test for an earthquake, as it does the frequency index.
     """
     frequencies_hz, amplitude, clear = spectrum
-    corner_hz = _lowest_corner_hz(amplitude[clear].max() / path.plateau_per_moment, path.source_vs_m_s)
+    corner_hz = _LOWEST_UNKNOWN_CORNER_HZ
+    if path.plateau_per_moment:
+        corner_hz = _lowest_corner_hz(amplitude[clear].max() / path.plateau_per_moment, path.source_vs_m_s)
+    max_t_star_s = path.max_site_t_star_s + path.s_travel_time_s / _LOWEST_PATH_Q
     fall_off = -log_brune(frequencies_hz, corner_hz)
     log_amplitude, log_frequencies = np.log(amplitude), np.log(frequencies_hz)
     flattened = log_amplitude + fall_off
@@ -86,7 +105,7 @@ def deficit(spectrum: NetSpectrum, path: PathLoss) -> float:
     if not len(peaks):
         return 0.0
     run_hz = frequencies_hz - frequencies_hz[peaks]
-    excess = flattened[peaks] - flattened - math.pi * path.max_t_star_s * run_hz
+    excess = flattened[peaks] - flattened - math.pi * max_t_star_s * run_hz
     fall, reach_hz = generously[peaks] - generously[: top + 1], run_hz[:, top, None]
     sag = fall - np.maximum(fall[:, -1:], 0) * run_hz[:, : top + 1] / np.where(reach_hz > 0, reach_hz, 1)
     return float(max(excess[run_hz >= 0].max(), sag[run_hz[:, : top + 1] >= 0].max())) / math.log(10)

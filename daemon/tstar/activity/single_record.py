@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tstar.activity.classes import LOWEST_PATH_Q, classify
+from tstar.activity.classes import classify
 from tstar.activity.features import STEP_S, Record, examine, smoothed
 from tstar.activity.shape import PathLoss, frequency_index
 from tstar.measure import reasons
@@ -70,10 +70,10 @@ def classify_record(
     sensor, rock = recording.sensor, model.layer_at(_SOURCE_DEPTH_KM)
     origin = Origin(signal.start_time, sensor.latitude, sensor.longitude, _SOURCE_DEPTH_KM)
     plateau = s_plateau_per_moment(origin, [component.channel for component in components], distance_km, model)
-    max_t_star_s = settings.earthquake_max_t_star_s + distance_km / rock.vs_km_s / LOWEST_PATH_Q
     if (noise := _noise_window(record, signal)) is None:
         return _unfitted(Classification(None), None, reasons.NO_NOISE_WINDOW)
-    features = examine(record, noise, signal, peak_time, PathLoss(plateau, 1e3 * rock.vs_km_s, max_t_star_s))
+    path = PathLoss(distance_km / rock.vs_km_s, settings.earthquake_max_t_star_s, plateau, 1e3 * rock.vs_km_s)
+    features = examine(record, noise, signal, peak_time, path)
     if features is None:
         return _steady(record)
     classification, onset_time = classify([features], settings), signal.start_time + _ONSET_LEAD_S

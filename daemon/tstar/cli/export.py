@@ -16,6 +16,7 @@ from tstar.errors import InputError
 
 class TableName(StrEnum):
     EVENTS = "events"
+    DETECTIONS = "detections"
     MEASUREMENTS = "measurements"
     ALERTS = "alerts"
     DISTANT = "distant"
@@ -39,7 +40,7 @@ def export(
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Write stored events, measurements, alerts, distant events' channels or amplitudes, in time order."""
+    """Write stored events, detections, measurements, alerts, distant events' channels or amplitudes, in time order."""
     from tstar.records.waveforms import Window
     from tstar.settings.loading import load_settings
     from tstar.store.database import Database

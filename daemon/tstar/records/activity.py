@@ -3,10 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Estimate
@@ -14,9 +12,6 @@ from tstar.records.estimates import Estimate
 AMPLITUDE_WINDOW_S = 300
 SSAM_EDGES_HZ: Floats = 2.0 ** (np.arange(-2, 11) / 2)
 """Half octaves from 0.5 to 32 Hz."""
-
-Snippets = Mapping[str, NDArray[np.int8]]
-"""The start of an event's waveform by channel, scaled to fill its type."""
 
 
 class SignalClass(StrEnum):
@@ -56,27 +51,13 @@ class Classification:
     frequency_index: float | None = None
     """None where either of its bands is beyond the instrument."""
     duration_s: float | None = None
-    """As far as the record goes."""
+    """Until the coda is back at twice the noise. Where the record ends first, its decay is carried on."""
     deficit: float | None = None
     """By how much, in log10, the spectrum falls faster than any earthquake's could."""
 
     @property
     def may_be_earthquake(self) -> bool:
         return self.signal_class in (None, SignalClass.VOLCANO_TECTONIC)
-
-
-@dataclass(frozen=True, eq=False)
-class Description:
-    """What the waveforms of one event say about its kind."""
-
-    classification: Classification
-    snippets: Snippets
-
-
-class Membership(NamedTuple):
-    family_id: str
-    """The id that the family's first event had."""
-    correlation: float
 
 
 @dataclass(frozen=True)

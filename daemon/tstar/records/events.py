@@ -75,4 +75,5 @@ class Event:
     origin: Origin
     picks: tuple[Pick, ...] = ()
     kind: EventKind = "local"
-    located_by: Literal["tstar", "catalog"] = "tstar"
+    located_by: Literal["tstar", "catalog", "family"] = "tstar"
+    """`family`: it has the place of the event whose waveform it repeats."""

@@ -12,3 +12,8 @@ def to_datetime(time: float) -> datetime:
 def iso_time(time: float) -> str:
     """ISO 8601 to the microsecond, as in `2022-02-01T02:03:00.276594Z`."""
     return to_datetime(time).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+def time_id(time: float) -> str:
+    """A name for what began at `time`, to a hundredth of a second, so that the same data give the same name."""
+    return to_datetime(round(time, 2) + 0.001).strftime("%Y%m%dT%H%M%S.%f")[:-4]

@@ -111,3 +111,9 @@ class Recording:
     segments: Mapping[ChannelId, Sequence[Segment]]
     marks: Mapping[ChannelId, Sequence[Mark]] | None = None
     """What the screen took out of `segments`. None if they have not been screened."""
+
+    def cut(self, window: Window) -> "Recording":
+        """The part inside `window`. It shares this recording's samples."""
+        cuts = {channel: [part.cut(window) for part in parts] for channel, parts in self.segments.items()}
+        kept = {channel: [part for part in parts if len(part.samples)] for channel, parts in cuts.items()}
+        return Recording(self.sensor, {channel: parts for channel, parts in kept.items() if parts}, self.marks)

@@ -13,11 +13,17 @@ class ActivitySettings(Section):
     amplitude_retention_days: float = Field(1100, ge=1)
     """How long RSAM, SSAM and DSAR are kept."""
     earthquake_max_t_star_s: float = Field(0.2, ge=0.05, le=0.6)
-    """The largest site t* in the network. A spectrum that needs more to pass for an earthquake is not one."""
+    """The largest site t* in the network. It is allowed only to signals that begin abruptly, as earthquakes do."""
     hybrid_frequency_index: float = Field(-1.3, ge=-4, le=1)
     """An event that is no earthquake is hybrid above this frequency index, and long-period below it."""
     family_correlation: float = Field(0.8, ge=0.5, le=0.99)
-    """The correlation with a family's first event, as the median over the stations, that makes an event a member."""
+    """The correlation with a family's template, with the noise allowed for, that makes a signal a member."""
+    md_constant: float = Field(-0.87, ge=-10, le=10)
+    """a in the duration magnitude, a + b log10(seconds) + c km. The defaults are those of Lee and others (1972)."""
+    md_per_log_duration: float = Field(2.0, gt=0, le=10)
+    """b in the duration magnitude."""
+    md_per_km: float = Field(0.0035, ge=0, le=0.1)
+    """c in the duration magnitude."""
     swarm_window_s: float = Field(3600, ge=60, le=604800)
     """The time over which events are counted for a swarm."""
     swarm_min_events: int = Field(10, ge=3)

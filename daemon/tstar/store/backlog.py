@@ -13,13 +13,21 @@ from tstar.records.events import Event, Origin, OriginErrors, Pick
 from tstar.records.waveforms import Segment
 from tstar.store.database import Database
 
+_PLAIN_FIELDS = ("seed_time", "is_placed", "scan_end_time", "distant_times")
+_SCAN = "scan/"
+
 
 class Waiting(NamedTuple):
-    event: Event
+    """An event to be measured, or else a scan, which keeps its turn among the events."""
+
+    event: Event | None
     neighbours: Sequence[Event]
     sensor_ids: Sequence[str]
     segments: Sequence[Segment]
     seed_time: float
+    is_placed: bool = True
+    scan_end_time: float | None = None
+    distant_times: Sequence[float] = ()
 
 
 class Place(NamedTuple):
@@ -40,21 +48,22 @@ class BacklogSummary(NamedTuple):
 def enqueue(db: Database, waiting: Waiting, rough_size: float, queued_time: float) -> Place | None:
     """None if the event is waiting already."""
     job = {
-        "event": asdict(waiting.event),
+        "event": waiting.event and asdict(waiting.event),
         "neighbours": [asdict(other) for other in waiting.neighbours],
         "sensor_ids": waiting.sensor_ids,
         "segments": [
             (part.channel, part.start_time, part.sample_rate_hz, part.samples.dtype.str, len(part.samples))
             for part in waiting.segments
         ],
-        "seed_time": waiting.seed_time,
+        **{name: getattr(waiting, name) for name in _PLAIN_FIELDS},
     }
     samples, event = b"".join(part.samples.tobytes() for part in waiting.segments), waiting.event
+    name, time = (event.id, event.origin.time) if event else (f"{_SCAN}{waiting.seed_time:.0f}", waiting.seed_time)
     with db.atomic():
         cursor = db.sql.execute(
             "INSERT OR IGNORE INTO backlog (event_id, time_s, queued_time_s, rough_size, size_bytes, job, samples)"
             " VALUES (?, ?, ?, ?, ?, ?, ?)",
-            [event.id, event.origin.time, queued_time, rough_size, len(samples), _json(job), samples],
+            [name, time, queued_time, rough_size, len(samples), _json(job), samples],
         )
     return Place(cursor.lastrowid or 0, rough_size, len(samples), queued_time) if cursor.rowcount else None
 
@@ -72,7 +81,8 @@ def load_waiting(db: Database, position: int) -> Waiting:
         segments.append(Segment(ChannelId(*channel), start_time, rate_hz, samples))
         offset += samples.nbytes
     neighbours = [_event(other) for other in job["neighbours"]]
-    return Waiting(_event(job["event"]), neighbours, job["sensor_ids"], segments, job["seed_time"])
+    plain = {name: job[name] for name in _PLAIN_FIELDS if name in job}
+    return Waiting(job["event"] and _event(job["event"]), neighbours, job["sensor_ids"], segments, **plain)
 
 
 def dequeue(db: Database, position: int) -> None:
@@ -81,7 +91,9 @@ def dequeue(db: Database, position: int) -> None:
 
 
 def summarise_backlog(db: Database) -> BacklogSummary:
-    (row,) = db.rows("SELECT count(*) AS events, total(size_bytes) AS size, min(queued_time_s) AS first FROM backlog")
+    query = """SELECT count(*) FILTER (WHERE event_id NOT LIKE ?) AS events, total(size_bytes) AS size,
+        min(queued_time_s) AS first FROM backlog"""
+    (row,) = db.rows(query, [f"{_SCAN}%"])
     return BacklogSummary(row["events"], round(row["size"]), row["first"])
 
 

@@ -19,7 +19,7 @@ _ORDERS = {
     "magnitude": "magnitude DESC NULLS LAST, events.time_s DESC, events.id",
     "magnitude-asc": "magnitude NULLS LAST, events.time_s DESC, events.id",
 }
-_CLASS = "(SELECT class FROM event_classes WHERE event_id = events.id)"
+_CLASS = "(SELECT class FROM detections WHERE event_id = events.id)"
 # The largest earthquakes have lower bounds alone, and a search for large ones must find them.
 _REACHES = " OR ".join(
     f"(ml IS NULL AND {name}_standing = 'lower_bound' AND {name}_bound >= :min_magnitude)" for name in ("mw", "ml")
@@ -31,7 +31,7 @@ _CONDITIONS = {
     "kind": "kind = :kind",
     "signal_class": f"{_CLASS} = :signal_class",
     "other_than_class": f"{_CLASS} IS NOT :other_than_class",
-    "family_id": "events.id IN (SELECT event_id FROM event_classes WHERE family_id = :family_id)",
+    "family_id": "events.id IN (SELECT event_id FROM detections WHERE family_id = :family_id)",
     "station_id": SEEN_AT_STATION.format(event="events.id", station=":station_id"),
     "min_magnitude": f"(magnitude >= :min_magnitude OR (:scale IS NULL AND mw IS NULL AND ({_REACHES})))",
     "max_magnitude": "magnitude <= :max_magnitude",

@@ -89,7 +89,11 @@ def sampled_amplitudes(db: Database, station_id: str, window: Window) -> tuple[l
 
 def data_span(db: Database) -> Window | None:
     """From the first event or amplitude to the last."""
-    ends = (f"(SELECT {end}(time_s) FROM {table})" for table in ("events", "amplitudes") for end in ("min", "max"))
+    ends = (
+        f"(SELECT {end}(time_s) FROM {table})"
+        for table in ("events", "detections", "amplitudes")
+        for end in ("min", "max")
+    )
     times = [time for time in db.sql.execute(f"SELECT {', '.join(ends)}").fetchone() if time is not None]
     return Window(min(times), max(times)) if times else None
 
@@ -127,10 +131,11 @@ def find_alerts(
 
 def event_context(db: Database, event_id: str) -> Row:
     """What is stored about an event beside its measurement: its standing, calibration, class and family."""
-    query = """SELECT provisional, calibration_id, class, frequency_index, duration_s,
+    query = """SELECT events.provisional, calibration_id, classes.class, frequency_index, duration_s,
+            md, md_low, md_high, md_bound, md_standing, md_reason,
             family_id, family_correlation, members AS family_size
         FROM events LEFT JOIN event_calibrations AS fitted ON fitted.event_id = events.id
-        LEFT JOIN event_classes AS classes ON classes.event_id = events.id
+        LEFT JOIN detections AS classes ON classes.event_id = events.id
         LEFT JOIN families ON families.id = family_id WHERE events.id = ?"""
     (row,) = db.rows(query, [event_id])
     return row

@@ -17,8 +17,13 @@ Position = tuple[float, str, str]
 SEEN_AT_STATION = """(EXISTS (SELECT 1 FROM measurements WHERE event_id = {event} AND station = {station})
     OR EXISTS (SELECT 1 FROM distant_channels WHERE event_id = {event} AND station = {station}))"""
 
+_AT_STATION = {
+    "events": SEEN_AT_STATION.format(event="export.id", station="?3"),
+    "detections": "EXISTS (SELECT 1 FROM json_each(onset_times) AS onsets WHERE onsets.key = ?3)",
+}
 _KEYS = {
     "events": ("id", "id"),
+    "detections": ("key", "key"),
     "measurements": ("event_id", "station"),
     "alerts": ("key", "key"),
     "distant": ("event_id", "channel"),
@@ -35,7 +40,7 @@ class Page(NamedTuple):
 def export_page(
     db: Database, name: str, window: Window, station_id: str | None, after: Position | None, limit: int
 ) -> Page:
-    """In time order. `name` is events, measurements, alerts, distant or amplitudes."""
+    """In time order. `name` is that of an export."""
     if after is not None:
         window = Window(max(window.start_time, after[0]), window.end_time)
     rows = _table(db, name, window, station_id)
@@ -48,7 +53,7 @@ def _table(db: Database, name: str, window: Window, station_id: str | None) -> I
     query = table.query
     parameters: list[float | str] = [*window]
     if station_id is not None:
-        condition = SEEN_AT_STATION.format(event="export.id", station="?3") if name == "events" else "station = ?3"
+        condition = _AT_STATION.get(name, "station = ?3")
         query, parameters = f"SELECT * FROM ({query}) AS export WHERE {condition}", [*window, station_id]
     for stored in map(table.adjust, db.rows(query, parameters)):
         yield (stored["time_s"], stored[first], stored[second]), {name: stored.get(name) for name in table.columns}

@@ -9,7 +9,7 @@ from tstar.store.waveforms import prune_waveforms
 logger = logging.getLogger(__name__)
 
 _ALWAYS_KEPT_S = 86400.0
-_SLICE_ROWS = {"events": 200, "amplitudes": 20_000}  # short transactions, beside the daemon's
+_SLICE_ROWS = {"events": 200, "detections": 2000, "amplitudes": 20_000}  # short transactions, beside the daemon's
 _SLICE_PART = 0.02
 
 _UNUSED_CALIBRATIONS = """SELECT id FROM calibrations WHERE id < (SELECT max(id) FROM calibrations)
@@ -18,6 +18,7 @@ _OVER = "SELECT key FROM alerts WHERE time_s < :time AND state != 'active'"
 _PENDING = "SELECT notice_id FROM deliveries WHERE state = 'pending'"
 _DELETIONS = (
     "DELETE FROM amplitudes WHERE time_s < :time",
+    "DELETE FROM detections WHERE time_s < :time AND event_id IS NULL",
     "DELETE FROM attenuation_events WHERE time_s < :time",
     f"DELETE FROM alerts WHERE key IN ({_OVER})",
     f"""DELETE FROM notices WHERE queued_time_s < :time AND routed AND id NOT IN ({_PENDING})

@@ -3,26 +3,26 @@
 import json
 from typing import Any
 
-from tstar.records.activity import Classification
+from tstar.records.detections import Detection
 from tstar.records.measurements import MeasuredEvent
-from tstar.store.columns import estimate_columns, real
+from tstar.store.columns import estimate_columns
 from tstar.store.database import Database, Row
+from tstar.store.detections import revise_detection
 from tstar.store.events import SOURCE_ESTIMATES
 from tstar.store.measurements import insert_measurements
 
 
-def revise_event(db: Database, measured: MeasuredEvent, classification: Classification) -> bool:
+def revise_event(db: Database, measured: MeasuredEvent, detection: Detection | None) -> bool:
     """False if the event has gone meanwhile. What was derived from the old measurements goes, to be made again."""
     event_id = measured.event.id
     source: Row = {"ml_components": measured.ml_components}
     for name in SOURCE_ESTIMATES:
         source |= estimate_columns(name, getattr(measured.source, name))
-    signal_class: Row = {"class": classification.signal_class and classification.signal_class.value}
-    signal_class |= {name: real(getattr(classification, name)) for name in ("frequency_index", "duration_s", "deficit")}
     with db.atomic():
         if not _update(db, "events", "id", event_id, source):
             return False
-        _update(db, "event_classes", "event_id", event_id, signal_class)
+        if detection:
+            revise_detection(db, event_id, detection)
         for table in ("measurements", "calibration_sources", "ruptures"):
             db.sql.execute(f"DELETE FROM {table} WHERE event_id = ?", [event_id])
         insert_measurements(db, measured.event, measured.stations)

@@ -17,6 +17,7 @@ MAX_ROWS = 10_000
 _REFUSAL = {"description": "A parameter cannot be used; `detail` names it and the cause"}
 _SUMMARIES = {
     "events": "Events, with their source parameters",
+    "detections": "Local detections, located or not, with their classes and families",
     "measurements": "t* and its change, for each event and station",
     "alerts": "Alerts, open and cleared",
     "distant": "Magnitudes and relative P-wave t*, for each distant event and channel",
@@ -29,7 +30,7 @@ class PageQuery(BaseModel):
 
     start: Time | None = Field(None, description="ISO 8601, in UTC unless it has an offset. Included.")
     end: Time | None = Field(None, description="Not included.")
-    station: str | None = Field(None, description="`NET.STA`. For events: those measured there.")
+    station: str | None = Field(None, description="`NET.STA`. For events and detections: those seen there.")
     limit: int = Field(1000, ge=1, le=MAX_ROWS, description="Rows in a page.")
     cursor: Cursor | None = Field(None, description="The `next` of the page before.")
 

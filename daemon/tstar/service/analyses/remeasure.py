@@ -8,6 +8,7 @@ from functools import partial
 from typing import Literal
 
 from tstar.activity.classes import strip_source
+from tstar.activity.description import describe_event
 from tstar.attenuation.monitor import look_back
 from tstar.attenuation.observation import observe
 from tstar.ingest.buffers import WaveformBuffers
@@ -21,12 +22,12 @@ from tstar.records.waveforms import Segment, Window
 from tstar.service.analyses.calibration import CurrentCalibration
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job, needed_spans
-from tstar.service.pipeline.local_task import describe_event
 from tstar.settings.measurement import MeasurementSettings
 from tstar.store.attenuation import save_points
 from tstar.store.attenuation_state import load_state, recall_spectra
 from tstar.store.calibration import note_calibration, stored_model
 from tstar.store.database import Database, StorageError
+from tstar.store.detections import family_class_of
 from tstar.store.events import events_between, iter_events, load_event
 from tstar.store.revision import is_final_and_near, measured_with, monitored_stations, revise_event
 from tstar.store.waveforms import load_waveforms, save_waveforms
@@ -96,10 +97,14 @@ class StoredEvent:
     def _measure(self, job: Job, calibration: Calibration | None, kept: list[Segment] | None) -> MeasuredEvent | None:
         db, context = self._db, self._context
         measured = job.run(context.model, context.settings.measurement, calibration)
-        description = describe_event(job, measured, context)
-        measured = strip_source(measured, description)
+        detection = None
+        if job.event.kind == "local":
+            detection = describe_event(measured, job.recordings, context.model, context.settings.activity)
+            measured = strip_source(
+                measured, family_class_of(db, job.event.id) or detection.classification.signal_class
+            )
         with db.atomic():
-            if not revise_event(db, measured, description.classification):
+            if not revise_event(db, measured, detection):
                 return None
             note_calibration(db, measured.event.id, calibration)
             if kept:

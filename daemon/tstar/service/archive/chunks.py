@@ -22,6 +22,7 @@ from tstar.records.waveforms import Window
 from tstar.service.archive.units import Shared
 from tstar.service.pipeline.local_task import LocalTask
 from tstar.service.pipeline.pipeline import Pipeline
+from tstar.service.pipeline.scan_stage import ScanTask
 from tstar.service.pipeline.stages import Task
 from tstar.service.pipeline.writer import Computed, compute_all
 
@@ -104,6 +105,7 @@ class _Collector:
 
     def take(self, dates: Window) -> list[tuple[Task, str]]:
         tasks, self.tasks = self.tasks, []
+        tasks = [(task.within(dates) if isinstance(task, ScanTask) else task, name) for task, name in tasks]
         return [
             (task, name)
             for task, name in tasks
@@ -167,7 +169,10 @@ def _settled_times(pipeline: Pipeline) -> dict[str, float]:
 
 
 def _sample_bytes(task: Task) -> int:
-    return sum(segment.samples.nbytes for segment in task.job.segments) if isinstance(task, LocalTask) else 0
+    if not isinstance(task, LocalTask | ScanTask):
+        return 0
+    segments = task.job.segments if isinstance(task, LocalTask) else task.scan.segments
+    return sum(segment.samples.nbytes for segment in segments)
 
 
 def refresh_heap() -> None:

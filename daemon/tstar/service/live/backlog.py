@@ -1,10 +1,12 @@
 """Local events that come faster than they can be measured wait in the database.
 
 The largest are measured ahead of their turn and stored as provisional. Each becomes final in the order of arrival, so
-that families, swarms and the attenuation monitor see the same series as without overload.
+that families, swarms and the attenuation monitor see the same series as without overload. For the same
+reason, the scans for further detections wait in this queue too.
 """
 
 import logging
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,9 +15,11 @@ from typing import NamedTuple
 from tstar.ingest.segments import recording_of
 from tstar.measure.growth import rough_size
 from tstar.records.calibration import Calibration
+from tstar.records.waveforms import Window
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.jobs import Job
 from tstar.service.pipeline.local_task import LocalResult, LocalTask
+from tstar.service.pipeline.scan_stage import Scan, ScanTask
 from tstar.store.backlog import Place, Waiting, dequeue, enqueue, load_waiting, places
 from tstar.store.database import Database
 
@@ -49,8 +53,9 @@ class _RememberingTask:
 
 
 class Turn(NamedTuple):
-    task: _RememberingTask
+    task: _RememberingTask | ScanTask
     place: Place
+    is_final: bool
 
 
 class Backlog:
@@ -72,12 +77,16 @@ class Backlog:
     def is_full(self) -> bool:
         return sum(place.size_bytes for place in self._waiting.values()) > _MAX_BYTES
 
-    def add(self, job: Job) -> None:
-        sensor_ids = [recording.sensor.id for recording in job.recordings]
-        waiting = Waiting(job.event, job.neighbours, sensor_ids, job.segments, job.seed_time)
-        if place := enqueue(
-            self._db, waiting, rough_size(job.event, job.recordings, self._context().model), time.time()
-        ):
+    def add(self, task: LocalTask | ScanTask) -> None:
+        work = task.job if isinstance(task, LocalTask) else task.scan
+        sensor_ids, size = [recording.sensor.id for recording in work.recordings], -math.inf
+        waiting = Waiting(None, (), sensor_ids, work.segments, task.seed_time)
+        if isinstance(work, Scan):
+            waiting = waiting._replace(scan_end_time=work.window.end_time, distant_times=work.distant_times)
+        else:
+            waiting = waiting._replace(event=work.event, neighbours=work.neighbours, is_placed=work.is_placed)
+            size = rough_size(work.event, work.recordings, self._context().model) if work.is_placed else size
+        if place := enqueue(self._db, waiting, size, time.time()):
             if not self._waiting:
                 logger.info("Events come faster than they are measured; the largest go first")
             self._waiting[place.position] = place
@@ -92,18 +101,18 @@ class Backlog:
             else:
                 self._ahead.add(place.position)
             try:
-                task = LocalTask(self._job(place), self._context(), calibration, provisional=not is_final)
+                task = self._task(place, calibration, is_final)
             except (LookupError, TypeError, ValueError):
                 logger.exception("Lost one event that the backlog holds in an unknown form")
                 self._waiting.pop(place.position, None)
                 dequeue(self._db, place.position)
             else:
-                return Turn(_RememberingTask(task, place.position, self._remembered), place)
+                return Turn(task, place, is_final)
         return None
 
     def close_turn(self, turn: Turn) -> None:
         """Call it in the transaction that stores the result, or in its stead."""
-        if not turn.task.task.provisional:
+        if turn.is_final:
             dequeue(self._db, turn.place.position)
 
     def _choose(self) -> Place:
@@ -116,10 +125,18 @@ class Backlog:
         if (self._turns - 1) % _TURNS_A_ROUND >= ahead_turns:
             return oldest
         others = (place for place in self._waiting.values() if place.position not in self._ahead)
-        return max(others, key=lambda place: place.rough_size)
+        largest = max(others, key=lambda place: place.rough_size)
+        return largest if largest.rough_size > -math.inf else oldest
 
-    def _job(self, place: Place) -> Job:
-        waiting = load_waiting(self._db, place.position)
-        sensors = {sensor.id: sensor for sensor in self._context().inventory.sensors_at(waiting.event.origin.time)}
-        recordings = (recording_of(sensors[name], waiting.segments) for name in waiting.sensor_ids if name in sensors)
-        return Job(waiting.event, tuple(recordings), tuple(waiting.neighbours), waiting.seed_time)
+    def _task(self, place: Place, calibration: Calibration | None, is_final: bool) -> _RememberingTask | ScanTask:
+        waiting, context = load_waiting(self._db, place.position), self._context()
+        window = Window(waiting.seed_time, waiting.scan_end_time or waiting.seed_time)
+        time = waiting.event.origin.time if waiting.event else (window.start_time + window.end_time) / 2
+        sensors = {sensor.id: sensor for sensor in context.inventory.sensors_at(time)}
+        recordings = tuple(
+            recording_of(sensors[name], waiting.segments) for name in waiting.sensor_ids if name in sensors
+        )
+        if waiting.event is None:
+            return ScanTask(Scan(window, recordings, tuple(waiting.distant_times)), context, calibration)
+        job = Job(waiting.event, recordings, tuple(waiting.neighbours), waiting.seed_time, waiting.is_placed)
+        return _RememberingTask(LocalTask(job, context, calibration, not is_final), place.position, self._remembered)

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 from tstar.service.analyses.calibration import CurrentCalibration
 from tstar.service.live.backlog import Backlog, Turn
 from tstar.service.pipeline.local_task import LocalTask
+from tstar.service.pipeline.scan_stage import ScanTask
 from tstar.service.pipeline.stages import Task
 from tstar.service.pipeline.writer import Computed, Writer, compute_all
 from tstar.store.database import Database
@@ -70,8 +71,10 @@ class TaskQueue:
     def submit(self, task: Task, stage_name: str) -> None:
         backlog = self._backlog
         is_overloaded = bool(backlog) or len(self._in_flight) >= _OVERLOAD_IN_FLIGHT
-        if backlog is not None and is_overloaded and isinstance(task, LocalTask) and not task.provisional:
-            backlog.add(task.job)
+        # A scan waits only behind events: it adds nothing to an overload, but must be stored after them.
+        must_wait = is_overloaded if isinstance(task, LocalTask) else bool(backlog)
+        if backlog is not None and must_wait and isinstance(task, LocalTask | ScanTask) and not task.provisional:
+            backlog.add(task)
             while backlog.is_full:
                 self.store_finished(leave=_TURNS_IN_FLIGHT - 1)
         else:
@@ -114,7 +117,7 @@ class TaskQueue:
     def _start_turns(self) -> None:
         while self._backlog and len(self._in_flight) < _TURNS_IN_FLIGHT:
             if turn := self._backlog.next_turn(self.calibration.get()):
-                self._start(turn.task, "local", turn)
+                self._start(turn.task, "scan" if isinstance(turn.task, ScanTask) else "local", turn)
 
     def _store(self, flight: _InFlight) -> None:
         def save_place() -> None:

@@ -32,6 +32,8 @@ class Job:
     neighbours: tuple[Event, ...]
     seed_time: float = math.inf
     """Reading the data again from before this time finds the event again."""
+    is_placed: bool = True
+    """False if the picks show a signal but cannot locate it. Its origin is then a guess, and is not stored."""
 
     @classmethod
     def cut(

@@ -3,10 +3,11 @@
 import math
 from bisect import insort
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from tstar.detect.detector import MEMORY_S, Detector
-from tstar.detect.finder import Detection
+from tstar.detect.finder import Candidate
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.network.inventory import Inventory
 from tstar.records.calibration import Calibration
@@ -21,7 +22,7 @@ _LONGEST_DECISION_S = 600.0
 
 class _Waiting(NamedTuple):
     due_time: float
-    detection: Detection
+    candidate: Candidate
     spans: Spans
     is_revision: bool = False
 
@@ -56,7 +57,7 @@ class LocalStage:
     @property
     def settled_time(self) -> float:
         """Every event whose first trigger came before this has been handed on."""
-        seed_times = [waiting.detection.seed_time for waiting in self._waiting]
+        seed_times = [waiting.candidate.seed_time for waiting in self._waiting]
         return max(min([self._detector.settled_time, *seed_times]), self._resume_time)
 
     def use_inventory(self, inventory: Inventory) -> None:
@@ -66,11 +67,11 @@ class LocalStage:
         """Work up to `time`, until which the buffers must be complete."""
         while True:
             due_time = self._waiting[0].due_time if self._waiting else math.inf
-            if detection := self._detector.next_detection(self._buffers, min(time, due_time)):
-                self._schedule(detection)
+            if candidate := self._detector.next_detection(self._buffers, min(time, due_time)):
+                self._schedule(candidate)
             elif due_time <= time:
                 waiting = self._waiting.pop(0)
-                if waiting.is_revision or not self._is_distant(waiting.detection.event, due_time):
+                if waiting.is_revision or not self._is_distant(waiting.candidate.event, due_time):
                     yield self._task(waiting)
             else:
                 return
@@ -79,33 +80,35 @@ class LocalStage:
         """Hand on all that is left, given that the data end at `end_time`."""
         return self.advance(end_time + _LONGEST_DECISION_S)
 
-    def _schedule(self, detection: Detection) -> None:
-        event = detection.event
+    def _schedule(self, candidate: Candidate) -> None:
+        event = candidate.event
         self._recent = [past for past in self._recent if past.origin.time > event.origin.time - 2 * NEIGHBOURHOOD_S]
-        self._recent.append(event)
-        if detection.seed_time < self._resume_time:
+        if candidate.is_placed:
+            self._recent.append(event)
+        if candidate.seed_time < self._resume_time:
             return
-        moment = Window(event.origin.time - NEIGHBOURHOOD_S, detection.decision_time)
+        moment = Window(event.origin.time - NEIGHBOURHOOD_S, candidate.decision_time)
         sensors = self._detector.inventory.sensors_at(event.origin.time)
         sending = [sensor for sensor in sensors if self._buffers.has_data(sensor, moment)]
         spans = needed_spans(event, sending, self._context.model, self._context.settings.measurement)
-        self._wait_for(detection, spans, detection.decision_time)
+        self._wait_for(candidate, spans, candidate.decision_time)
 
-    def _wait_for(self, detection: Detection, spans: Spans, now: float, is_revision: bool = False) -> None:
+    def _wait_for(self, candidate: Candidate, spans: Spans, now: float, is_revision: bool = False) -> None:
         due_time = max([now, *(span.end_time for _, span in spans)])
-        insort(self._waiting, _Waiting(due_time, detection, spans, is_revision), key=lambda waiting: waiting.due_time)
+        insort(self._waiting, _Waiting(due_time, candidate, spans, is_revision), key=lambda waiting: waiting.due_time)
 
     def _task(self, waiting: _Waiting) -> LocalTask:
         """An event that may outlast its windows is told at once, as provisional, and measured again a minute later."""
         job, context = self._job(waiting), self._context
-        is_provisional = not waiting.is_revision and job.may_be_large(context.model)
+        is_provisional = not waiting.is_revision and job.is_placed and job.may_be_large(context.model)
         if is_provisional:
             sensors = [sensor for sensor, _ in waiting.spans]
             spans = needed_spans(job.event, sensors, context.model, context.settings.measurement, is_large=True)
-            self._wait_for(waiting.detection, spans, waiting.due_time, is_revision=True)
+            self._wait_for(waiting.candidate, spans, waiting.due_time, is_revision=True)
         return LocalTask(job, context, self._calibration(), provisional=is_provisional)
 
     def _job(self, waiting: _Waiting) -> Job:
-        due_time, detection, spans, _ = waiting
-        begun = [each.event for each in self._detector.look_ahead(self._buffers, due_time)]
-        return Job.cut(detection.event, spans, self._buffers, self._recent + begun, detection.seed_time)
+        due_time, candidate, spans, _ = waiting
+        begun = [each.event for each in self._detector.look_ahead(self._buffers, due_time) if each.is_placed]
+        job = Job.cut(candidate.event, spans, self._buffers, self._recent + begun, candidate.seed_time)
+        return replace(job, is_placed=candidate.is_placed)

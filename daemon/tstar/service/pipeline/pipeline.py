@@ -13,6 +13,7 @@ from tstar.service.pipeline.amplitude_stage import AmplitudeStage
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.distant_stage import DistantStage
 from tstar.service.pipeline.local_stage import LocalStage
+from tstar.service.pipeline.scan_stage import ScanStage
 from tstar.service.pipeline.stages import Stage, Task, TaskSink
 
 
@@ -35,9 +36,10 @@ class Pipeline:
         self._task_queue = task_queue
         self.distant = DistantStage(context, buffers, resume_time(DistantStage.name), catalog)
         self._local = self._local_stage(resume_time(LocalStage.name))
-        amplitudes = AmplitudeStage(context, buffers, resume_time(AmplitudeStage.name), self.distant.is_passing)
+        self._scan = self._scan_stage(resume_time(ScanStage.name))
+        self._amplitudes = AmplitudeStage(context, buffers, resume_time(AmplitudeStage.name), self.distant.is_passing)
         # The distant stage leads, since the others ask it what is passing.
-        self.stages: tuple[Stage, ...] = (self.distant, self._local, amplitudes)
+        self.stages: tuple[Stage, ...] = (self.distant, self._local, self._scan, self._amplitudes)
         self.time = self._stage_time = -math.inf
 
     @property
@@ -63,13 +65,14 @@ class Pipeline:
         """Do all that is left, given that the data end at `end_time`."""
         if math.isfinite(self.time):
             self._advance_stages(self.time)
-        for stage in reversed(self.stages):  # the distant stage forgets as it finishes
+        # A scan follows the events of its time, and the distant stage forgets as it finishes.
+        for stage in (self._amplitudes, self._local, self._scan, self.distant):
             self._submit(stage, stage.finish(end_time))
 
     def conclude_for_now(self, end_time: float) -> None:
-        """Store the local events that the data so far show, as provisional. The stages go on as if nothing happened."""
-        draft = self._local_stage(self._local.settled_time)
-        self._submit(draft, (replace(task, provisional=True) for task in draft.finish(end_time)))
+        """Store the local signals in the data so far, as provisional. The stages go on as if nothing happened."""
+        for draft in (self._local_stage(self._local.settled_time), self._scan_stage(self._scan.settled_time)):
+            self._submit(draft, (replace(task, provisional=True) for task in draft.finish(end_time)))
 
     def _advance_stages(self, time: float) -> None:
         for step_time in self._steps_to(time):
@@ -78,16 +81,23 @@ class Pipeline:
         self._stage_time = time
 
     def _steps_to(self, time: float) -> Iterator[float]:
-        """Pausing where an amplitude window ends keeps the results in one order, however the data come."""
+        """Pausing at each scan and amplitude window keeps the results in one order, however the data come."""
+        window_end_time = math.inf
         if math.isfinite(self._stage_time):
             window_end_time = (self._stage_time // AMPLITUDE_WINDOW_S + 1) * AMPLITUDE_WINDOW_S
-            if window_end_time < time:
-                yield window_end_time
+        while (pause_time := min(window_end_time, self._scan.due_time_before(time))) < time:
+            yield pause_time
+            if pause_time == window_end_time:
+                window_end_time = math.inf
         yield time
 
     def _local_stage(self, resume_time: float) -> LocalStage:
         calibration = self._task_queue.calibration.get
         return LocalStage(self._context, self._buffers, resume_time, calibration, self.distant.disturbs)
+
+    def _scan_stage(self, resume_time: float) -> ScanStage:
+        calibration = self._task_queue.calibration.get
+        return ScanStage(self._context, self._buffers, resume_time, calibration, self.distant.is_passing)
 
     def _submit(self, stage: Stage, tasks: Iterable[Task]) -> None:
         for task in tasks:

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 from tstar.records.distant import MAGNITUDE_TYPES
 from tstar.records.estimates import Estimate
 from tstar.records.waveforms import Window
-from tstar.store.activity import CLASS_COLUMNS, CLASS_QUERY
 from tstar.store.amplitudes import AMPLITUDE_COLUMNS, amplitudes_as_exported
 from tstar.store.attenuation import DELTA_SUFFIXES, DELTAS
 from tstar.store.columns import ESTIMATE_SUFFIXES, estimate_columns, time_limits
 from tstar.store.database import Database, Row
+from tstar.store.detections import (
+    CLASS_COLUMNS,
+    CLASS_QUERY,
+    DETECTION_ESTIMATES,
+    DETECTION_QUERY,
+    detection_as_exported,
+)
 from tstar.store.distant import CHANNEL_ESTIMATES, DIRECTION_ESTIMATES
 from tstar.store.events import ERROR_COLUMNS, SOURCE_ESTIMATES, errors_from
 from tstar.store.measurements import STATION_ESTIMATES
@@ -34,11 +40,16 @@ def _columns(leading: str, others: Iterable[str], estimates: Iterable[str] = ())
 
 
 _DISTANT_ESTIMATES = (*MAGNITUDE_TYPES, *DIRECTION_ESTIMATES)
-_AS_FOR_A_LOCAL_EVENT = {
-    column: value
-    for name in _DISTANT_ESTIMATES
-    for column, value in estimate_columns(name, Estimate.absent("not measured as a distant event")).items()
-}
+
+
+def _absent(names: Iterable[str], reason: str) -> Row:
+    return {
+        column: value for name in names for column, value in estimate_columns(name, Estimate.absent(reason)).items()
+    }
+
+
+_AS_FOR_A_LOCAL_EVENT = _absent(_DISTANT_ESTIMATES, "not measured as a distant event")
+_AS_FOR_A_FAR_EVENT = _absent(DETECTION_ESTIMATES, "not measured as a local event")
 
 
 def _channels_with(fault: str) -> str:
@@ -47,7 +58,9 @@ def _channels_with(fault: str) -> str:
 
 def _event_as_exported(row: Row) -> Row:
     errors = errors_from(row)
-    derived = {"provisional": bool(row["provisional"]), "grade": errors.grade if errors else None}
+    derived: Row = {"provisional": bool(row["provisional"]), "grade": errors.grade if errors else None}
+    if row["md_standing"] is None:
+        derived |= _AS_FOR_A_FAR_EVENT
     return row | derived | ({} if row["measured_to"] else _AS_FOR_A_LOCAL_EVENT)
 
 
@@ -58,7 +71,7 @@ EVENTS = ExportTable(
             *("located_by", "provisional", "pick_count", "station_count", *ERROR_COLUMNS.values(), "depth_note"),
             *("measured_to", "rejected_channels", "clipped_channels", "ml_components", *CLASS_COLUMNS, "grade"),
         ],
-        [*SOURCE_ESTIMATES, *_DISTANT_ESTIMATES],
+        [*SOURCE_ESTIMATES, *_DISTANT_ESTIMATES, *DETECTION_ESTIMATES],
     ),
     f"""SELECT *, coalesce(ms_20, ms_bb) AS ms,
         (SELECT count(*) FROM picks WHERE event_id = id) AS pick_count,
@@ -69,6 +82,16 @@ EVENTS = ExportTable(
     LEFT JOIN ({CLASS_QUERY}) AS classes ON classes.event_id = id
     WHERE time_s >= ? AND time_s < ? ORDER BY time_s, id""",
     _event_as_exported,
+)
+
+DETECTIONS = ExportTable(
+    _columns(
+        "time class family event_id found_by provisional stations station_count",
+        [*CLASS_COLUMNS, "relative_amplitude", "own_class", "peak_station", "peak_m_s", "peak_counts"],
+        DETECTION_ESTIMATES,
+    ),
+    DETECTION_QUERY,
+    detection_as_exported,
 )
 
 DISTANT_CHANNELS = ExportTable(
@@ -115,6 +138,7 @@ AMPLITUDES = ExportTable(
 
 TABLES = {
     "events": EVENTS,
+    "detections": DETECTIONS,
     "measurements": MEASUREMENTS,
     "alerts": ALERTS,
     "distant": DISTANT_CHANNELS,

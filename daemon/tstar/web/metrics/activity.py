@@ -10,9 +10,10 @@ from prometheus_client.registry import Collector
 
 from tstar.errors import TstarError
 from tstar.records.activity import AMPLITUDE_WINDOW_S, SSAM_EDGES_HZ, SignalClass
-from tstar.store.activity import count_repeating_families, counts_by_class, last_alert, recorded_span
+from tstar.store.activity import counts_by_class, last_alert, located_counts_by_class, recorded_span
 from tstar.store.amplitudes import latest_amplitudes
 from tstar.store.database import Database
+from tstar.store.families import count_repeating_families
 
 logger = logging.getLogger(__name__)
 
@@ -63,11 +64,14 @@ def _amplitude_metrics(db: Database) -> Iterator[Metric]:
 def _event_metrics(db: Database) -> Iterator[Metric]:
     recorded = recorded_span(db)
     time = recorded.end_time if recorded else 0.0
-    events = GaugeMetricFamily("tstar_local_events_last_hour", "Local events by class.", labels=["class"])
-    counts = counts_by_class(db, time - _HOUR_S, time)
-    for name in (*(signal_class.value for signal_class in SignalClass), "unclassified"):
-        events.add_metric([name], counts.get(name, 0))
-    yield events
+    for name, meaning, count in (
+        ("tstar_detections_last_hour", "Local detections by class, located or not.", counts_by_class),
+        ("tstar_local_events_last_hour", "Located local events by class.", located_counts_by_class),
+    ):
+        gauge, counts = GaugeMetricFamily(name, meaning, labels=["class"]), count(db, time - _HOUR_S, time)
+        for label in (*(signal_class.value for signal_class in SignalClass), "unclassified"):
+            gauge.add_metric([label], counts.get(label, 0))
+        yield gauge
     families = count_repeating_families(db, time - _DAY_S)
     yield GaugeMetricFamily("tstar_active_families", "Repeating families with an event in the last day.", families)
     for kind in ("swarm", "tremor"):
