@@ -1,14 +1,17 @@
 import socket
 import threading
 import time
+from itertools import pairwise
 
 import pytest
 
 from tests.ingest import links
 from tests.ingest.links import ANY_PORT, collecting, hang_up, relay, scripted, v3_server, v3_stream, wait_until
-from tests.ingest.samples import OTHER, T0, N, Z, assert_same, damage_frames, network, noise, records
+from tests.ingest.samples import OTHER, T0, N, Z, assert_same, damage_frames, merged, network, noise, records
+from tests.simulate.playback.test_transcripts import messages, turns
 from tstar.errors import InputError
 from tstar.ingest.files import WaveformArchive
+from tstar.ingest.miniseed import decode_record
 from tstar.ingest.seedlink import SeedLinkSource, probe_server, select_channels
 from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Window
@@ -270,3 +273,26 @@ def test_real_recordings_cross_the_link_unchanged(field_data):
     with PlaybackServer(archive, ANY_PORT, 0) as server, collecting(server.address, expected) as (_, received):
         assert server.finished.wait(60)
         assert_receives(received, expected)
+
+
+@both_versions
+def test_the_recorded_answers_of_ringserver_are_understood(field_data, protocol):
+    asked, streamed = (turns(field_data, f"v{protocol}_{name}") for name in ("info_errors", "stream"))
+    answers = {command.strip(): answer for (_, command), (_, answer) in pairwise(asked)}
+    stream = b"".join(data for _, data in streamed[streamed.index(("C", b"END\r\n")) :] if data[:1] == b"S")
+    answers[b"END"] = stream
+    expected = [
+        decode_record(record) for header, record in messages(stream) if header != "xml" and header[0] is not True
+    ]
+
+    def ringserver(client):
+        for line in client.makefile("rb"):
+            command = line.strip()
+            client.sendall(answers[command] if command in (b"HELLO", b"INFO STREAMS", b"END") else b"OK\r\n")
+
+    with scripted(ringserver, ringserver) as address:
+        offered = probe_server(SeedLinkServer(address=str(address), protocol=protocol), []).offered
+        assert {segment.channel for segment in expected} <= offered
+        with collecting(address, expected, protocol=protocol) as (_, received):
+            wait_until(lambda: len(received) == len(expected) > 0)
+    assert_same(received, merged(expected))

@@ -16,7 +16,7 @@ InventoryOption = Annotated[
     typer.Option(
         "--inventory",
         metavar="FILE",
-        help="StationXML, dataless or RESP, or the URL of an FDSN station service. May be repeated.",
+        help="StationXML, other metadata, a station table, or an FDSN station service's URL. May be repeated.",
     ),
 ]
 DatabaseOption = Annotated[Path | None, typer.Option("--db", metavar="FILE", help="The SQLite database.")]

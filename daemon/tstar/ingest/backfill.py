@@ -1,4 +1,4 @@
-"""After an outage, what the SeedLink servers no longer hold is fetched from a dataselect service."""
+"""What did not come over SeedLink is fetched from a dataselect service."""
 
 import logging
 import math
@@ -18,7 +18,7 @@ from tstar.settings.backfill import BackfillSettings
 
 logger = logging.getLogger(__name__)
 
-RETRY_WAITS_S = (2.0, 10.0, 20.0)
+RETRY_WAITS_S = (2.0, 10.0, 20.0)  # about as long as a service takes to restart
 
 _STEP_S = STEP_S
 _SHORT_REQUEST_INTERVAL_S = 1.0

@@ -23,9 +23,9 @@ from tstar.records.waveforms import Segment, Window
 
 logger = logging.getLogger(__name__)
 
-RETRY_WAITS_S = (2.0, 10.0, 60.0, 300.0)
+RETRY_WAITS_S = (2.0, 10.0, 60.0, 300.0)  # long enough for a server to reboot
 
-_REQUEST_S = 900.0
+_REQUEST_S = 900.0  # with the next, an answer of some 10 MB at 100 Hz
 _STATIONS_A_REQUEST = 20
 _MARGIN_S = 1.0  # services differ in how they round the ends
 _SHORT_NAMES = {"net": "network", "sta": "station", "loc": "location", "cha": "channel"}

@@ -29,7 +29,7 @@ from tstar.records.waveforms import Segment, Window
 
 logger = logging.getLogger(__name__)
 
-_SPAN_GAP_S = 1.0
+_SPAN_GAP_S = 1.0  # shorter breaks are not worth a span of their own
 _LEAP_CHUNKS = 24  # a day file may hold a few minutes only
 _CACHED_TABLES = 4096
 _NOT_LOSSES = ("text", "empty")

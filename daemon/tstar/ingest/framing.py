@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from pymseed import clibmseed, ffi
 
-_MAX_LINE_BYTES = 8192
+_MAX_LINE_BYTES = 8192  # real replies have under 300
 # A damaged length must not make the link wait for gigabytes. Real records are 4 KiB at most, and listings a few MB.
 _MAX_V3_RECORD_BYTES, _MAX_V4_PAYLOAD_BYTES = 1 << 20, 1 << 24
 _V3_HEADER_BYTES = 8

@@ -28,8 +28,8 @@ Reason = Literal["text", "empty", "damaged", "time", "rate", "not_finite"]
 _DAY_S = 86400.0
 # A digitiser that has lost its clock starts again at 1970.
 _EARLIEST_TIME = 365 * 86400.0
-_MAX_AHEAD_S = 86400.0
-_MIN_RATE_HZ, _MAX_RATE_HZ = 1e-6, 1e6
+_MAX_AHEAD_S = 86400.0  # more than any time zone that was mistaken for UTC
+_MIN_RATE_HZ, _MAX_RATE_HZ = 1e-6, 1e6  # beyond any instrument
 _PLAIN_FLAGS = clibmseed.MSF_UNPACKDATA | clibmseed.MSF_VALIDATECRC
 _PARSE_ERRORS = (MiniSEEDError, ValueError)
 

@@ -29,7 +29,7 @@ from tstar.textfiles.signatures import format_name
 log = logging.getLogger(__name__)
 
 _READ_ELSEWHERE = ("QUAKEML", "SCML", "SC3ML", "CSZ", "CMTSOLUTION", "NDK", "CSV", "EVENTTXT")
-_HEAD_CHARACTERS = 65536
+_HEAD_CHARACTERS = 65536  # every format shows itself in its first event
 # ObsPy refuses a whole file for one bad event, so these formats are read an event at a time.
 _EVENT_STARTS = {
     "NORDIC": r"(?<=\n) *\n",

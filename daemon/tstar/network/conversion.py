@@ -123,6 +123,7 @@ def _sensor_elevation_m(station: Any, stated: Any, note: Note) -> float:
         elevation_m = surface_m
     if not -12_000 < elevation_m < 9000 or not abs(depth_m) < 13_000:
         raise _SetAsideError(f"an elevation of {elevation_m:g} m with a depth of {depth_m:g} m is impossible")
+    # Nearer to the surface than to the sensor's depth, the elevation is the surface's.
     if depth_m > 0 and abs(elevation_m - surface_m) < depth_m / 2:
         if depth_m >= 10:
             note(f"its elevation is the surface's, so its depth of {depth_m:g} m is taken off")

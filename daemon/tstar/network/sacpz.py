@@ -29,7 +29,7 @@ _FILE_NAMES = (
 )
 _SENSED_UNITS = ("M", "M/S", "M/S**2")
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
-_MAX_ROOTS = 100
+_MAX_ROOTS = 100  # real sensors have under 20; this only stops a mistyped count
 
 
 def looks_like_sacpz(text: str) -> bool:

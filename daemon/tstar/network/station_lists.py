@@ -62,6 +62,7 @@ def parse_station_table(text: str, name: str, notes: list[str]) -> list[Site]:
         notes.append(f"{name}: its gains are not read, as its columns are not those of FDSN station text")
     heights_m = [abs(site.elevation_m) for site in sites]
     is_unitless = table.key("elevation_m") in map(heading_key, _ELEVATION)
+    # No network lies wholly within 9 m of sea level and is also surveyed to the centimetre.
     if is_unitless and len(set(heights_m)) > 1 and max(heights_m) < 9 and any(round(m * 10, 6) % 1 for m in heights_m):
         raise InputError(f"{name}: the elevations look like km; head the column elevation_km or elevation_m")
     return sites

@@ -12,8 +12,8 @@ from tstar import __version__
 from tstar.errors import InputError
 from tstar.textfiles.decoding import MAX_FILE_MB, MEGABYTE
 
-SILENCE_TIMEOUT_S = 60.0
-TOTAL_TIMEOUT_S = 300.0
+SILENCE_TIMEOUT_S = 60.0  # a busy data centre answers sooner
+TOTAL_TIMEOUT_S = 300.0  # enough for 30 MB over a link of 1 Mbit/s
 
 
 class RefusedError(InputError):

@@ -33,7 +33,7 @@ def density_from_vp(vp_km_s: float) -> float:
     return 1000 * (1.6612 * vp - 0.4721 * vp**2 + 0.0671 * vp**3 - 0.0043 * vp**4 + 0.000106 * vp**5)
 
 
-DEFAULT_VP_VS = 1.73
+DEFAULT_VP_VS = 1.73  # the square root of 3, as in a Poisson solid
 
 DEFAULT_MODEL = VelocityModel(
     tuple(

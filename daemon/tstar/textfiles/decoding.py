@@ -14,7 +14,7 @@ from tstar.errors import InputError
 log = logging.getLogger(__name__)
 
 MEGABYTE = 1_000_000
-MAX_FILE_MB = 200
+MAX_FILE_MB = 200  # files are read whole, and parsing takes many times their size
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (

@@ -12,8 +12,8 @@ DistanceTable = tuple[tuple[float, float], ...]
 
 _MAX_FILE_MB = 1
 _MAX_ROWS = 1000
-_MAX_DISTANCE_KM = 2000
-_MAX_TERM = 20
+_MAX_DISTANCE_KM = 2000  # beyond any local scale, so larger values are metres
+_MAX_TERM = 20  # above the terms of both ML and K
 _COLUMNS = {
     "distance_km": ("hypocentral_distance_km", "r_km", "distance", "dist", "r", "расстояние_км", "расстояние"),
     "term": ("log_a0", "minus_log_a0", "correction", "sigma", "k", "поправка"),

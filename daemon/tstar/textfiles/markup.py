@@ -6,7 +6,7 @@ from xml.parsers import expat
 from tstar.errors import InputError
 from tstar.textfiles.decoding import decode_text, marked_encoding
 
-MAX_XML_DEPTH = 64
+MAX_XML_DEPTH = 64  # StationXML and QuakeML nest about 10 deep
 
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)["']""")

@@ -19,8 +19,8 @@ Columns = Mapping[str, Sequence[str]]
 """For each column that is wanted, the other headings it may have, the most trusted first."""
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_LINES_SEARCHED_FOR_HEADER = 200
-_LINES_IN_A_CELL = 20
+_LINES_SEARCHED_FOR_HEADER = 200  # room for any title or licence, without trying every row
+_LINES_IN_A_CELL = 20  # more, and the quotation mark was a stray one
 # These serve the time and then each angle, in that order.
 _REPEATED_HEADINGS = ("min", "sec")
 # A spreadsheet's #N/A or #DIV/0! in the first column is a bad value, not a comment.

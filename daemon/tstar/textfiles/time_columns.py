@@ -28,6 +28,7 @@ _OFFSET = re.compile(r"(?:UTC?|GMT|Z)?\s*(?:([+\u2212-]?)\s*(\d\d?)(?::?(\d\d)|(
 _LOOKS_LIKE_ZONE = re.compile(r"(UTC|GMT).*|[+-]\d\d?(:?\d\d)?|[A-Z]{2,3}T|[A-Z][a-z]+/[A-Z]\w+|(?i:local)")
 _UTC_IN_HEADING = re.compile(r"(?:utc|gmt|(?<![a-z])(?:ut|tu|z)(?![a-z]))(?:\s*([+\u2212-]\s*\d[\d:.]*))?")
 _LOCAL_TIMES = re.compile(r"local\s+time|hora\s+local|heure\s+locale|местное|(UTC|GMT)\s*[+-]\s*0?[1-9]", re.IGNORECASE)
+_ABOUT_THE_RECORD = re.compile("updat|modif|creat|load|lddate|review|publi|outc")
 _UNSTATED = ""
 _MAX_OFFSET_H = 14  # the zones in use span -12 to +14
 
@@ -54,6 +55,7 @@ class TimeColumns:
             raise InputError(f"{table.name}: no column headed time or time_utc, nor {', '.join(CALENDAR_COLUMNS)}")
         if self._zone == _UNSTATED:
             _claim_zone_column(table)
+            _refuse_unread_utc(table)
 
     def of(self, row: Row) -> float | None:
         """Seconds since 1970 UTC; None where the cells are blank."""
@@ -124,6 +126,17 @@ def _claim_zone_column(table: Table) -> None:
             return
     if remark := _LOCAL_TIMES.search(table.title):
         log.warning("%s: its title says %r, but times without an offset are read as UTC", table.name, remark[0])
+
+
+def _refuse_unread_utc(table: Table) -> None:
+    """A column in UTC under a heading that is not known suggests that the plain one is local."""
+    for position, heading in enumerate(map(str.casefold, table.headings)):
+        is_unread = position not in table.positions.values() and any(table.cells_at(position))
+        if is_unread and re.search("utc|gmt", heading) and not _ABOUT_THE_RECORD.search(heading):
+            raise InputError(
+                f"{table.name}: the column {table.headings[position]!r} is not read, and the plain time may be local; "
+                "head the right one time_utc"
+            )
 
 
 def _offset_s(zone: str, local_time: float) -> float:
