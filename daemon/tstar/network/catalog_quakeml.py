@@ -4,6 +4,7 @@ Only origins and picks are looked at, so a fault elsewhere in an event, which Ob
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from tstar.errors import InputError
@@ -20,8 +21,22 @@ from tstar.textfiles.markup import checked_xml
 from tstar.textfiles.numbers import parse_number
 from tstar.textfiles.times import parse_time
 
+_WITHDRAWN = "not existing"
+
+
+class QuakeMLEvents(NamedTuple):
+    events: list[Event]
+    withdrawn_ids: set[str]
+    faults: list[str]
+    """Why each of the other events, and each pick that is left out, cannot be used."""
+
 
 def parse_quakeml(data: bytes, name: str) -> list[Event]:
+    events, _, faults = sift_quakeml(data, name)
+    return unless_all_bad(events, faults)
+
+
+def sift_quakeml(data: bytes, name: str) -> QuakeMLEvents:
     root, document = checked_xml(data, name)
     if root != "quakeml":
         raise InputError(f"{name}: XML, but <{root}> is not QuakeML")
@@ -39,11 +54,12 @@ def parse_quakeml(data: bytes, name: str) -> list[Event]:
             events.append(Event(short_id(element.get("publicID", "")), _origin(origin), picks, located_by="catalog"))
         except ValueError as error:
             faults.append(f"{where}: {error}")
-    return unless_all_bad(events, faults)
+    withdrawn_ids = {short_id(each.get("publicID", "")) for each in elements if _text(each, "type") == _WITHDRAWN}
+    return QuakeMLEvents(events, withdrawn_ids, faults)
 
 
 def _preferred_origin(event: Element) -> Element:
-    if _text(event, "type") == "not existing":
+    if _text(event, "type") == _WITHDRAWN:
         raise ValueError("its agency has withdrawn it")
     origins = event.findall("origin")
     if not origins:

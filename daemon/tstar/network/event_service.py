@@ -3,7 +3,7 @@
 from dataclasses import replace
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from tstar.network.catalog_quakeml import parse_quakeml
+from tstar.network.catalog_quakeml import QuakeMLEvents, parse_quakeml, sift_quakeml
 from tstar.network.station_service import fetch_answer, public_name
 from tstar.records.events import Event
 from tstar.records.times import iso_time
@@ -28,12 +28,19 @@ def poll_events(url: str, data_time: float) -> list[Event]:
     return fetch_events(url, Window(data_time - LOOK_BACK_S, data_time + 1))
 
 
-def _query_url(url: str, window: Window) -> str:
+def fetch_with_picks(url: str, window: Window) -> QuakeMLEvents:
+    """All that the service lists in the window, with the picks of each origin unless the address says otherwise."""
+    body = fetch_answer(_query_url(url, window, includearrivals="true"), public_name(url))
+    return sift_quakeml(body, public_name(url)) if body else QuakeMLEvents([], set(), [])
+
+
+def _query_url(url: str, window: Window, **defaults: str) -> str:
     """Completes a service's base address."""
     parts = urlsplit(url)
     path = parts.path.rstrip("/") or "/fdsnws/event/1"
     if path.endswith("/event/1"):
         path += "/query"
     kept = [(key, value) for key, value in parse_qsl(parts.query) if key not in _OWN_KEYS]
+    kept += [pair for pair in defaults.items() if pair[0] not in dict(kept)]
     times = [("starttime", iso_time(window.start_time)[:19]), ("endtime", iso_time(window.end_time)[:19])]
     return parts._replace(path=path, query=urlencode([*kept, *times], safe=",:")).geturl()

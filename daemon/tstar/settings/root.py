@@ -11,6 +11,7 @@ from tstar.settings.alerts import AlertSettings
 from tstar.settings.attenuation import AttenuationSettings
 from tstar.settings.backfill import BackfillSettings
 from tstar.settings.calibration import CalibrationSettings
+from tstar.settings.catalog import CatalogSettings
 from tstar.settings.detection import DetectionSettings
 from tstar.settings.distant import DistantSettings
 from tstar.settings.ingest import IngestSettings
@@ -41,6 +42,7 @@ class Settings(Section):
     volcano: VolcanoSettings = Field(default_factory=VolcanoSettings.model_construct)
     ingest: IngestSettings = Field(default_factory=IngestSettings.model_construct)
     detection: DetectionSettings = Field(default_factory=DetectionSettings.model_construct)
+    catalog: CatalogSettings = Field(default_factory=CatalogSettings.model_construct)
     measurement: MeasurementSettings = Field(default_factory=MeasurementSettings.model_construct)
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings.model_construct)
     attenuation: AttenuationSettings = Field(default_factory=AttenuationSettings.model_construct)

@@ -63,7 +63,7 @@ def enqueue(db: Database, waiting: Waiting, rough_size: float, queued_time: floa
         cursor = db.sql.execute(
             "INSERT OR IGNORE INTO backlog (event_id, time_s, queued_time_s, rough_size, size_bytes, job, samples)"
             " VALUES (?, ?, ?, ?, ?, ?, ?)",
-            [name, time, queued_time, rough_size, len(samples), _json(job), samples],
+            [name, time, queued_time, rough_size, len(samples), to_json(job), samples],
         )
     return Place(cursor.lastrowid or 0, rough_size, len(samples), queued_time) if cursor.rowcount else None
 
@@ -80,9 +80,9 @@ def load_waiting(db: Database, position: int) -> Waiting:
         samples = np.frombuffer(row["samples"], dtype, count, offset).copy()
         segments.append(Segment(ChannelId(*channel), start_time, rate_hz, samples))
         offset += samples.nbytes
-    neighbours = [_event(other) for other in job["neighbours"]]
+    neighbours = [event_from_json(other) for other in job["neighbours"]]
     plain = {name: job[name] for name in _PLAIN_FIELDS if name in job}
-    return Waiting(job["event"] and _event(job["event"]), neighbours, job["sensor_ids"], segments, **plain)
+    return Waiting(job["event"] and event_from_json(job["event"]), neighbours, job["sensor_ids"], segments, **plain)
 
 
 def dequeue(db: Database, position: int) -> None:
@@ -103,11 +103,11 @@ def first_waiting_time(db: Database) -> float:
     return math.inf if row["time"] is None else row["time"]
 
 
-def _json(job: dict[str, Any]) -> str:
+def to_json(job: dict[str, Any]) -> str:
     return json.dumps(job, default=lambda number: number.item())  # NumPy's scalars
 
 
-def _event(fields: dict[str, Any]) -> Event:
+def event_from_json(fields: dict[str, Any]) -> Event:
     errors = fields["origin"]["errors"]
     origin = Origin(**fields["origin"] | {"errors": errors and OriginErrors(**errors)})
     return replace(Event(**fields), origin=origin, picks=tuple(Pick(**pick) for pick in fields["picks"]))

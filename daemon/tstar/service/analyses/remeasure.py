@@ -41,7 +41,7 @@ _MIN_NEW_SAMPLES = 3  # rounding can move the end of a span by one
 
 
 class StoredEvent:
-    """With the velocity model and the measurement settings that it was first measured with."""
+    """An event in the database, with the velocity model and the settings that it was first measured with."""
 
     def __init__(self, db: Database, context: Context, event: Event) -> None:
         digest, measurement = measured_with(db, event.id)
@@ -53,7 +53,7 @@ class StoredEvent:
         self.spans = needed_spans(event, sensors, self._context.model, settings.measurement, is_large)
 
     def complete(self, late: Sequence[Segment], calibration: Calibration | None) -> MeasuredEvent | None:
-        """None if `late` holds nothing new, or the other stations' waveforms are gone."""
+        """Measure again with late samples. None if they hold nothing new, or the stored waveforms are gone."""
         if not (stored := load_waveforms(self._db, self._event.id)):
             return None
         job = self._job([*stored, *late])
@@ -126,7 +126,10 @@ class StoredEvent:
 def reprocess(
     db: Database, context: Context, window: Window, everything: bool, tell: Callable[[Event, Verdict], None]
 ) -> Counter[Verdict]:
-    """Each event in a short transaction, so a daemon can run beside it, and an interrupted run can be repeated."""
+    """Measure again the events whose responses have changed, or `everything`.
+
+    Each event has a short transaction, so a daemon can run beside it and an interrupted run can be repeated.
+    """
     calibration, verdicts = CurrentCalibration(db), Counter[Verdict]()
     for before in iter_events(db, window, spectra=False):
         if not is_final_and_near(db, before.event.id):

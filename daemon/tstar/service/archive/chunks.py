@@ -44,7 +44,7 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """Chunks lie on a fixed grid, so results depend neither on the number of workers nor on interruptions."""
+    """How a replay is cut into chunks. They lie on a fixed grid, so workers and interruptions change no result."""
 
     dates: Window = ALL_TIME
     """Of the tasks' seed times: an event's is its first trigger."""
@@ -115,6 +115,8 @@ class _Collector:
 
 @dataclass(frozen=True, eq=False)
 class ReplayUnit:
+    """One chunk, run through a pipeline of its own."""
+
     chunk: Chunk
     plan: Plan
     source: WaveformSource
@@ -176,7 +178,7 @@ def _sample_bytes(task: Task) -> int:
 
 
 def refresh_heap() -> None:
-    """Call it between chunks. Elsewhere than on glibc it does nothing."""
+    """Between chunks, keep glibc's heap quick and stop it from growing. With other C libraries it does nothing."""
     # Once it has freed a block this large, glibc stops returning each step's arrays to the system, page by page.
     np.empty(_LARGE_BLOCK_BYTES, np.uint8)
     # The holes that earlier chunks left would then add up.

@@ -59,7 +59,7 @@ class Turn(NamedTuple):
 
 
 class Backlog:
-    """It takes up what an earlier daemon left."""
+    """The queue of waiting events, in the database. What an earlier daemon left there is measured first."""
 
     def __init__(self, db: Database, context: Callable[[], Context]) -> None:
         self._db = db
@@ -92,7 +92,7 @@ class Backlog:
             self._waiting[place.position] = place
 
     def next_turn(self, calibration: Calibration | None) -> Turn | None:
-        """The tasks must be computed, and their results stored, in this order."""
+        """The next task to compute. Tasks must be computed, and their results stored, in the order given."""
         while self._waiting:
             place = self._choose()
             if is_final := place.position == next(iter(self._waiting)):
@@ -111,7 +111,7 @@ class Backlog:
         return None
 
     def close_turn(self, turn: Turn) -> None:
-        """Call it in the transaction that stores the result, or in its stead."""
+        """Take a finished event off the queue, in the transaction that stores its result."""
         if turn.is_final:
             dequeue(self._db, turn.place.position)
 

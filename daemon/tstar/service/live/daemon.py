@@ -15,6 +15,7 @@ from tstar.records.alerts import AlertChange
 from tstar.records.status import DaemonStatus
 from tstar.records.times import iso_time
 from tstar.service.live.backlog import Backlog
+from tstar.service.live.follow import Follower
 from tstar.service.live.host import Systemd, non_blocking_output
 from tstar.service.live.intake import Intake
 from tstar.service.live.rupture_queue import RuptureQueue
@@ -77,7 +78,8 @@ class Daemon:
             self.address = stack.enter_context(WebServer(app, settings.listen_address)).address
             stack.enter_context(Dispatcher(settings, self.address, _PARTING_S))
             stack.enter_context(watch)
-            self._schedule = stack.enter_context(Schedule(self._context, self._feed.pipeline))
+            self._follower = Follower(self._context, self._feed, self._task_queue)
+            self._schedule = stack.enter_context(Schedule(self._context, self._feed.pipeline, self._follower.poll))
             self._ruptures = stack.enter_context(closing(RuptureQueue(db, self._feed.pipeline.distant)))
             stack.enter_context(closing(self._intake)).links.start()
             self._stack = stack.pop_all()
@@ -105,6 +107,7 @@ class Daemon:
             taken_s = time.monotonic()
             self._metrics.availability.add(records)
             self._intake.process(records)
+            self._follower.step(self._context)
             self._ruptures.step(self._context, self._feed.pipeline.time)
             if time.monotonic() - self._last_report[2] > _REPORT_INTERVAL_S:
                 self._notice_clock_step()

@@ -63,7 +63,7 @@ class LiveFeed:
         self._task_queue = task_queue
         self._patience_s = max(ingest.max_wait_s, _MIN_PATIENCE_S)
         ahead_s = ingest.max_wait_s + ingest.max_latency_s + _AHEAD_OF_CLOCK_S
-        self._buffers = WaveformBuffers(ingest.buffer_s + ahead_s)
+        self.buffers = WaveformBuffers(ingest.buffer_s + ahead_s)
         streamed = streamed_channels(context.settings, context.inventory)
         expected, min_stations = streamed or channel_ids(context.inventory), context.settings.detection.min_stations
         self._clock = DataClock(expected, ingest.max_wait_s, ingest.max_latency_s, min_stations)
@@ -71,9 +71,9 @@ class LiveFeed:
         self._recovery: Recovery | None = None
         self._backfill = Backfill(context.settings.backfill, streamed, owed_gaps)
         self._left_behind_before = left_behind or {}
-        self.pipeline = Pipeline(context, self._buffers, task_queue, resume_times)
+        self.pipeline = Pipeline(context, self.buffers, task_queue, resume_times)
         searched_until = resume_times.get(LocalStage.name, -math.inf)
-        self._late = LateData(task_queue.db, self._buffers, searched_until, self._left_behind_before)
+        self._late = LateData(task_queue.db, self.buffers, searched_until, self._left_behind_before)
         self._usable: tuple[float, set[str]] = -math.inf, set()
         self._first_time = math.inf
         self._packed_until = -math.inf
@@ -145,8 +145,7 @@ class LiveFeed:
         queue = self._task_queue
         queue.save_resume_point()
         stored_until = min(stored_resume_times(queue.db).get(LocalStage.name, -math.inf), first_waiting_time(queue.db))
-        is_distant = self.pipeline.distant.disturbs
-        for task in self._late.search(self._context, queue.calibration.get, is_distant, stored_until, now_s):
+        for task in self._late.search(self._context, queue.calibration.get, self.pipeline.distant, stored_until, now_s):
             queue.submit(task, "late")
         self._late.sweep(self._context, queue.calibration.get(), stored_until, now_s)
 
@@ -161,7 +160,7 @@ class LiveFeed:
         if self.has_work:
             self._tell_of_gap()
             for record in self._spool.take_before(self._spool.first_time + _CATCH_UP_STEP_S):
-                self._buffers.add(record)
+                self.buffers.add(record)
         time = min(time, self._spool.first_time, self._backfill.complete_until)
         if time >= self.pipeline.time + _SMALLEST_STEP_S and time > -math.inf:
             self.pipeline.advance(time)
@@ -176,7 +175,7 @@ class LiveFeed:
     def station_statuses(self) -> tuple[StationStatus, ...]:
         ends = self._clock.station_ends
         fits: dict[str, dict[str, int]] = {channel.id.station_id: {} for channel in self._context.inventory.channels}
-        for (station_id, fit), count in self._buffers.fits.items():
+        for (station_id, fit), count in self.buffers.fits.items():
             fits.setdefault(station_id, {})[fit] = count
         usable = self._usable_stations() | self.awaited_stations
         return tuple(StationStatus(each, ends.get(each), fits[each], each in usable) for each in sorted(fits))
@@ -187,7 +186,7 @@ class LiveFeed:
         if time >= self._usable[0] + _ROLL_CALL_S and time > -math.inf:
             recent = Window(time - _ROLL_CALL_S, time)
             sensors = self._context.inventory.sensors_at(time)
-            sound = (sensor for sensor in sensors if any(self._buffers.read(c.id, recent) for c in sensor.channels))
+            sound = (sensor for sensor in sensors if any(self.buffers.read(c.id, recent) for c in sensor.channels))
             self._usable = time, {sensor.station_id for sensor in detection_sensors(sound)}
         return self._usable[1]
 
@@ -197,7 +196,7 @@ class LiveFeed:
 
     def _buffered_ahead(self) -> Iterator[Segment]:
         start_time = self._reached_time
-        for buffer in self._buffers.channels.values():
+        for buffer in self.buffers.channels.values():
             if buffer.end_time > start_time:
                 yield from buffer.read(Window(start_time, buffer.end_time))
 
@@ -212,14 +211,14 @@ class LiveFeed:
             if self._recovery and record.end_time > self._clock.time:
                 self._recovery.observe(record, now_s)
             if record.start_time < room_until:
-                self._buffers.add(record)
+                self.buffers.add(record)
             else:
                 early.append(record)
         self._spool.put(early)
 
     def _pack_before(self, time: float) -> None:
         if time >= self._packed_until + _PACKING_STEP_S:
-            self._buffers.pack(Window(self._packed_until, time))
+            self.buffers.pack(Window(self._packed_until, time))
             self._packed_until = time
 
     def _review_recovery(self, now_s: float) -> None:
@@ -236,7 +235,7 @@ class LiveFeed:
 
     def _tell_of_gap(self) -> None:
         """Before the spool is read on. Nothing else shows that a ring had moved on during a restart."""
-        ends = [buffer.end_time for buffer in self._buffers.channels.values()]
+        ends = [buffer.end_time for buffer in self.buffers.channels.values()]
         end_time = max([*ends, *map(self._settled_time, self.pipeline.stages)])
         if self._spool.first_time > end_time + _CATCH_UP_STEP_S and not self._context.settings.backfill.dataselect:
             gap = iso_time(end_time), iso_time(self._spool.first_time)

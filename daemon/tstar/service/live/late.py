@@ -15,10 +15,13 @@ from tstar.network.identity import LOCAL, is_same_event
 from tstar.records.calibration import Calibration
 from tstar.records.channels import ChannelId
 from tstar.records.events import Event
+from tstar.records.times import iso_time
 from tstar.records.waveforms import Segment, Window
 from tstar.service.analyses.remeasure import StoredEvent
 from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.distant_stage import DistantStage
 from tstar.service.pipeline.local_stage import LocalStage
+from tstar.service.pipeline.scan_stage import SCAN_S, ScanStage
 from tstar.service.pipeline.stages import Task
 from tstar.store.database import Database, StorageError
 from tstar.store.events import events_between
@@ -32,7 +35,7 @@ _JOINING_S = 60.0
 _IDLE_S = 30.0
 _SWEEP_INTERVAL_S = 2.0
 _MAX_RUNS = 20
-_SEARCH_S = 120.0  # the stretches that are searched again lie on a grid, so that late stations share the cost
+_SEARCH_S = SCAN_S  # the stretches that are searched again lie on a grid, so that late stations share the cost
 _WARM_UP_S = 40.0  # for the detector's filters and its roll call
 _TAIL_S = 60.0  # for the S waves and the coda of an event at a stretch's end
 _JITTER_S = 0.5
@@ -118,11 +121,11 @@ class LateData:
         self,
         context: Context,
         calibration: Callable[[], Calibration | None],
-        is_distant: Callable[[Event, float], bool],
+        distant: DistantStage,
         stored_until: float,
         now_s: float,
     ) -> Iterator[Task]:
-        """Tasks for the events that were missed. An infinite `now_s` says that no more samples will come."""
+        """Tasks for the signals that were missed. An infinite `now_s` says that no more samples will come."""
         tail_s = _TAIL_S if now_s < math.inf else 0.0
         for start_time in sorted(self._unsearched):
             end_time = start_time + _SEARCH_S if tail_s else min(start_time + _SEARCH_S, stored_until)
@@ -135,10 +138,12 @@ class LateData:
             for held in (*self._buffers.channels.values(), *(run.buffer for run in runs)):
                 for segment in held.read(needed):
                     buffers.add(segment)
-            for task in LocalStage(context, buffers, start_time, calibration, is_distant).finish(needed.end_time):
+            for task in LocalStage(context, buffers, start_time, calibration, distant.disturbs).finish(needed.end_time):
                 if task.seed_time < end_time and not (task.provisional or self._is_known(task.job.event)):
-                    logger.info("Found event %s in late data", task.job.event.id)
+                    logger.info("Found a signal at %s in late data", iso_time(task.seed_time))
                     yield task
+            if tail_s:  # storing a scan again adds only what is new
+                yield from ScanStage(context, buffers, start_time, calibration, distant.is_passing).finish(start_time)
 
     def sweep(self, context: Context, calibration: Calibration | None, stored_until: float, now_s: float) -> None:
         """Complete the events that can be. Every event before `stored_until` must be in the database."""

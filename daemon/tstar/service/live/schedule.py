@@ -3,6 +3,7 @@
 import logging
 import math
 import queue
+from collections.abc import Callable
 from datetime import UTC
 from pathlib import Path
 
@@ -28,7 +29,9 @@ _CALIBRATION_CHECK_S = 600  # not the whole interval, or a daemon that restarts 
 
 
 class Schedule:
-    def __init__(self, context: Context, pipeline: Pipeline) -> None:
+    """Refreshes metadata, prunes, polls event services and calibrates, on threads of its own."""
+
+    def __init__(self, context: Context, pipeline: Pipeline, poll_catalog: Callable[[], None]) -> None:
         self._pipeline = pipeline
         self._context = context
         self._metadata_stamp = self._stamp()
@@ -39,6 +42,8 @@ class Schedule:
         self._scheduler.add_job(self._prune, "interval", seconds=_PRUNING_INTERVAL_S)
         if context.settings.distant.event_service:
             self._scheduler.add_job(self._poll_events, "interval", seconds=context.settings.distant.poll_interval_s)
+        if context.settings.catalog.event_service:
+            self._scheduler.add_job(poll_catalog, "interval", seconds=context.settings.catalog.poll_interval_s)
         self._calibration = ScheduledCalibration(context.settings.database, context.settings.calibration)
         if interval_s := context.settings.calibration.interval_s:
             check_s = min(interval_s, _CALIBRATION_CHECK_S)

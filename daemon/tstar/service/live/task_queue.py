@@ -65,7 +65,7 @@ class TaskQueue:
 
     @property
     def in_flight(self) -> int:
-        """With the backlog."""
+        """The tasks that are not yet stored, those in the backlog included."""
         return len(self._in_flight) + len(self._backlog or ())
 
     def submit(self, task: Task, stage_name: str) -> None:

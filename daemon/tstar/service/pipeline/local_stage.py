@@ -28,7 +28,10 @@ class _Waiting(NamedTuple):
 
 
 class LocalStage:
-    """Events found from triggers before `resume_time` are already stored, and only restore the state."""
+    """Detects events, waits until their waves have passed the stations, and cuts a task for each.
+
+    Events found from triggers before `resume_time` are already stored, and only restore the state.
+    """
 
     name = "local"
     memory_s: float = MEMORY_S

@@ -35,6 +35,8 @@ class LocalTask:
     calibration: Calibration | None
     provisional: bool = False
     """Measured on what there was when the data stopped coming."""
+    replaces: frozenset[str] = frozenset()
+    """Stored events that are known to be this earthquake, however much their picks and origins differ."""
 
     @property
     def seed_time(self) -> float:
@@ -63,7 +65,7 @@ class LocalResult:
         task, measured, detection, context = self.task, self.measured, self.detection, self.task.context
         if measured is None:
             return Outcome() if task.provisional else self._store_unplaced(db)
-        twins = _twin_ids(db, measured.event)
+        twins = _twin_ids(db, measured.event) | task.replaces
         is_new = not twins - set(provisional_ids(db))
         if task.provisional and not is_new:
             return Outcome()

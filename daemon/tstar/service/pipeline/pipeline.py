@@ -18,7 +18,7 @@ from tstar.service.pipeline.stages import Stage, Task, TaskSink
 
 
 class Pipeline:
-    """`resume_times` are by stage; a stage without one has stored nothing yet."""
+    """Advances the stages together and hands their tasks on. A stage with no resume time has stored nothing yet."""
 
     def __init__(
         self,
