@@ -8,7 +8,6 @@ from tstar.ingest.long_buffer import LongBuffer
 from tstar.network.evaluation import Transfer
 from tstar.records.channels import Channel, ChannelId, Response, Sensor
 from tstar.records.waveforms import Segment, Window
-from tstar.screen.saturation import is_clipped
 
 START = 1_700_000_040.0
 ID = ChannelId("XX", "A", "", "HHZ")
@@ -24,7 +23,7 @@ def sine(frequency_hz, rate_hz, start_s=0.0, end_s=300.0):
 
 
 def filled(*segments, capacity_s=np.inf):
-    source, held = WaveformBuffers(np.inf, is_screened=False), LongBuffer(capacity_s, is_clipped)
+    source, held = WaveformBuffers(np.inf, is_screened=False), LongBuffer(capacity_s)
     for segment in segments:
         source.add(segment)
     while block := held.next_block(source):

@@ -53,7 +53,7 @@ def test_a_prefix_changes_neither_curve_nor_key(units, in_si):
 
 
 @pytest.mark.parametrize(
-    ("units", "code", "motion", "power"), [("m/s^2", "HHZ", "acceleration", 1), ("m", "HNZ", "displacement", -1)]
+    ("units", "code", "motion", "power"), [("m/s^2", "HNZ", "acceleration", 1), ("m", "HLZ", "displacement", -1)]
 )
 def test_units_decide_the_sensor_type(units, code, motion, power):
     response, _ = converted(geophone(units), code)

@@ -168,3 +168,10 @@ def test_the_sharp_arrivals_of_the_synthetic_volcano_are_left_alone():
     volcano = Volcano(3)
     quakes = volcano.draw_quakes(4, START + 20, 45, mw_range=(1.0, 3.2))
     assert not any(map(faults, volcano.record(quakes, Window(START, quakes[-1].time + 20))))
+
+
+def test_a_spike_behind_the_digitisers_filter_is_taken_out():
+    for at in range(12000, 12004):
+        spike = decimate(1e7 * (np.arange(24000) == at), 4, ftype="fir")
+        record = segment(noise() + spike)
+        assert max(piece.samples.max() for piece in without_marked(record, find_marks(record))) < 2000

@@ -49,3 +49,17 @@ def test_an_offset_counts_only_after_strong_shaking():
     assert is_distorted(segment(offset), segment(sound * 1e-9), WINDOW)
     assert not is_distorted(segment(sound), segment(sound * 1e-9), WINDOW)
     assert not is_distorted(segment(offset), segment(sound * 1e-12), WINDOW)
+
+
+def test_soft_saturation_is_mostly_found():
+    records = (6e4 * np.tanh(quake(seed, 1e5) / 6e4) for seed in range(20))
+    assert sum(is_clipped(segment(np.rint(record)), WINDOW) for record in records) >= 17
+
+
+def test_slow_waves_with_rounded_tops_are_found():
+    times = np.arange(2500) / 100
+    wave = 3e6 * np.sin(2 * np.pi * times) * np.exp(-(((times - 12) / 2) ** 2))
+    rounded = np.convolve(np.clip(wave, -1.5e6, 1.5e6), np.hanning(9) / 4, "same")
+    noise = np.random.default_rng(0).normal(0, 300, 2500)
+    assert is_clipped(segment(np.rint(rounded + noise)), WINDOW)
+    assert not is_clipped(segment(np.rint(wave + noise)), WINDOW)

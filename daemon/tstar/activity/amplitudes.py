@@ -16,7 +16,7 @@ from scipy import fft
 from tstar.measure.instrument import Band, cosine_taper, instrument_band
 from tstar.records.activity import SSAM_EDGES_HZ, Amplitudes
 from tstar.records.arrays import Complexes, Floats
-from tstar.records.channels import Channel, ChannelId, Response
+from tstar.records.channels import COUNTS_KEY, Channel, ChannelId, Response
 from tstar.records.waveforms import Segment, Window
 
 FRAME_S = 6  # several periods of the lowest band, and short enough for an earthquake to spoil few
@@ -24,7 +24,6 @@ RSAM_BAND = Band(1.0, 10.0)
 DSAR_BANDS = (Band(4.5, 8.0), Band(8.0, 16.0))
 
 _LONG_PERIOD_BAND = Band(0.25, 0.75)  # the lowest that a frame resolves, and below most volcanic tremor
-_COUNTS_KEY = "counts"
 _MIN_FRAMES = 10  # a minute
 _HIGHEST_HZ = 41.0  # just past any band that can be asked for
 _MIN_MOVING_SHARE = 0.1  # of the samples; fewer mark a dead channel or a filled gap
@@ -43,12 +42,12 @@ class _Analyser(NamedTuple):
 
 def response_or_counts(channel: Channel) -> Response:
     """The channel's response, or one that leaves its counts as they are. Another channel's counts get another key."""
-    key = f"{_COUNTS_KEY} {channel.id.location}.{channel.id.channel}"
+    key = f"{COUNTS_KEY} {channel.id.location}.{channel.id.channel}"
     return channel.response or Response(key, "velocity", 1.0, _flat_in_velocity)
 
 
 def is_in_counts(response_key: str) -> bool:
-    return response_key.startswith(_COUNTS_KEY)
+    return response_key.startswith(COUNTS_KEY)
 
 
 def _flat_in_velocity(frequencies_hz: Floats) -> Complexes:

@@ -19,27 +19,28 @@ _MIN_HYBRID_SHARE = 0.2  # of the spectrum's peak: less does not show in the sei
 _AMPLITUDE_MAGNITUDES = ("ml", "k_rautian")
 
 
-def classify(stations: Sequence[Features], settings: ActivitySettings) -> Classification:
-    """It takes a majority of the stations to say that a signal is not an earthquake."""
+def classify(stations: Sequence[Features], settings: ActivitySettings, glitches: int = 0) -> Classification:
+    """It takes a majority of the stations to say that a signal is not an earthquake.
+
+    `glitches` counts the other stations, at which the screen took out a glitch and left no signal.
+    """
+    if glitches > len(stations):
+        return Classification(SignalClass.GLITCH)
     if not stations:
         return Classification(None)
-    glitches = [station for station in stations if station.is_glitch]
-    if 2 * len(glitches) > len(stations):
-        return Classification(SignalClass.GLITCH, duration_s=median(glitch.coda.duration_s for glitch in glitches))
-    sound = [station for station in stations if not station.is_glitch]
-    indices = [station.frequency_index for station in sound if station.frequency_index is not None]
+    indices = [station.frequency_index for station in stations if station.frequency_index is not None]
     index = median(indices) if indices else None
-    deficit = median_low(station.deficit for station in sound)
-    reaches_high = median_low(station.high_frequency_share for station in sound) >= _MIN_HYBRID_SHARE
-    if median_low(station.steadiness for station in sound) >= _MIN_TREMOR_STEADINESS:
+    deficit = median_low(station.deficit for station in stations)
+    reaches_high = median_low(station.high_frequency_share for station in stations) >= _MIN_HYBRID_SHARE
+    if median_low(station.steadiness for station in stations) >= _MIN_TREMOR_STEADINESS:
         signal_class = SignalClass.TREMOR
-    elif deficit <= MAX_DEFICIT and not median_low(station.is_dull for station in sound):
+    elif deficit <= MAX_DEFICIT and not median_low(station.is_dull for station in stations):
         signal_class = SignalClass.VOLCANO_TECTONIC
     elif reaches_high and index is not None and index > settings.hybrid_frequency_index:
         signal_class = SignalClass.HYBRID
     else:
         signal_class = SignalClass.LONG_PERIOD
-    return Classification(signal_class, index, median(station.coda.duration_s for station in sound), deficit)
+    return Classification(signal_class, index, median(station.coda.duration_s for station in stations), deficit)
 
 
 def family_class(member_classes: Iterable[SignalClass]) -> SignalClass | None:

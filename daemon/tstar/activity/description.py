@@ -27,6 +27,7 @@ from tstar.records.detections import Detection, FoundBy, Peak
 from tstar.records.estimates import Estimate
 from tstar.records.measurements import MeasuredEvent
 from tstar.records.waveforms import Recording, Window, free_stretches
+from tstar.screen.samples import screened
 from tstar.settings.activity import ActivitySettings
 
 logger = logging.getLogger(__name__)
@@ -76,7 +77,7 @@ def describe_event(
 ) -> Detection:
     """The detection that goes with a located event."""
     event = measured.event
-    by_sensor = {recording.sensor.id: recording for recording in recordings}
+    by_sensor = {recording.sensor.id: screened(recording) for recording in recordings}
     stations = [station for station in measured.stations if station.sensor_id in by_sensor]
     stations.sort(key=lambda s: (s.rejections.get("s") in (reasons.CLIPPED, reasons.DISTORTED), s.distance_km))
     arrivals = arrivals_at(event, [by_sensor[station.sensor_id].sensor for station in stations], model)
@@ -105,7 +106,7 @@ def describe_event(
     examined = list(islice(_examined(timings, prepare), STATIONS))
     if sum(pick.phase == "P" and (pick.snr or 0) >= _SHARP_SNR for pick in event.picks) >= _SHARP_ONSETS:
         examined = [each._replace(features=each.features and each.features._replace(steadiness=0)) for each in examined]
-    return _detection(time, found_by, onset_times, examined, settings)
+    return _detection(time, found_by, onset_times, timings, examined, settings)
 
 
 def describe_onset(
@@ -126,7 +127,7 @@ def describe_onset(
         if station in by_station
     ]
     examined = list(islice(_examined(timings, live_components), STATIONS))
-    return _detection(min(onset_times.values()), found_by, onset_times, examined, settings)
+    return _detection(min(onset_times.values()), found_by, onset_times, timings, examined, settings)
 
 
 def _examined(timings: Iterable[_Timing], prepare: Prepare) -> Iterator[_Examined]:
@@ -160,22 +161,25 @@ def _with_responses(recording: Recording) -> Recording:
     channels = recording.sensor.channels
     if any(channel.response for channel in channels):
         return recording
-    return Recording(Sensor(tuple(replace(c, response=response_or_counts(c)) for c in channels)), recording.segments)
+    return replace(recording, sensor=Sensor(tuple(replace(c, response=response_or_counts(c)) for c in channels)))
 
 
 def _detection(
     time: float,
     found_by: FoundBy,
     onset_times: Mapping[str, float],
+    timings: Sequence[_Timing],
     examined: Sequence[_Examined],
     settings: ActivitySettings,
 ) -> Detection:
     clear = [(each.features, each.timing.distance_km or 0.0) for each in examined if each.features]
+    heard = [each.timing.recording for each in examined if each.features]
+    glitches = sum(each.recording.has_glitch(each.signal) for each in timings[:STATIONS] if each.recording not in heard)
     return Detection(
         time,
         found_by,
         onset_times,
-        classify([features for features, _ in clear], settings),
+        classify([features for features, _ in clear], settings, glitches),
         max(map(_peak, examined), key=lambda peak: (not peak.is_in_counts, peak.amplitude), default=None),
         duration_magnitude([(features.coda, distance_km) for features, distance_km in clear], settings),
         _reduced_displacement([each for each in examined if each.features]),

@@ -39,13 +39,9 @@ _MAX_SWELLING_S = 25.0  # the slowest events at Gareloi peak after 20 s
 _FADED_SHARE = 0.2  # of the energy so far; what rises again after that is another signal
 _MIN_STEADY_S = 8.0  # a coda falls by half in about this time
 _QUIET_SHARE = 0.2  # a low quantile, so that a second event does not pass for tremor
-_GLITCH_SAMPLES = 4  # both edges of a spike, twice
-_GLITCH_ENERGY_SHARE = 0.9
-_IDLE_COMPONENT_SHARE = 0.001  # scattering and tilt always put more than this on the other components
 
 
 class Features(NamedTuple):
-    is_glitch: bool
     deficit: float
     frequency_index: float | None
     high_frequency_share: float
@@ -127,7 +123,6 @@ def examine(record: Record, noise: Window, signal: Window, coda_start_time: floa
     allowed_t_star_s = float(np.interp(abruptness, _ABRUPTNESS, t_stars_s))
     could_reach_high = record.band.high_hz >= _MIN_TOP_HZ and path.s_travel_time_s <= _MAX_NEAR_S
     return Features(
-        is_glitch=_is_glitch(record, noise, signal),
         deficit=deficit(spectrum, path._replace(max_site_t_star_s=allowed_t_star_s)),
         frequency_index=frequency_index(spectrum.frequencies_hz, spectrum.amplitude),
         high_frequency_share=high_share,
@@ -159,22 +154,3 @@ def _abruptness(record: Record, envelope: Floats, noise: Window, signal: Window)
     # The highest level so far: a dip within a long train of waves is no new onset.
     reached = np.log(np.maximum(np.maximum.accumulate(level), mean(envelope[record.steps(noise)])) + 1e-300)
     return float((reached[jump:] - reached[:-jump]).max() / max(reached[-1] - reached[0], 1e-9))
-
-
-def _is_glitch(record: Record, noise: Window, signal: Window) -> bool:
-    """Spikes and steps lie in a few samples, which no digitiser's filter would pass. Ground moves all components."""
-    during = [_squared_steps(component, signal) for component in record.components]
-    totals = [float(steps.sum()) for steps in during]
-    before = (float(mean(_squared_steps(component, noise))) for component in record.components)
-    added = [max(total - level * len(steps), 0) for total, level, steps in zip(totals, before, during, strict=True)]
-    strongest = added.index(max(added))
-    if added[strongest] < totals[strongest] / 2:
-        return False  # too weak to show in single samples
-    is_sharp = np.sort(during[strongest])[-_GLITCH_SAMPLES:].sum() > _GLITCH_ENERGY_SHARE * added[strongest]
-    others = sum(totals) - totals[strongest]
-    return bool(is_sharp or (len(during) == 3 and others < _IDLE_COMPONENT_SHARE * added[strongest]))
-
-
-def _squared_steps(component: Component, window: Window) -> Floats:
-    cuts = (counts.within(window) for counts in component.counts)
-    return np.concatenate([cut[1:] - cut[:-1] for cut in cuts]) ** 2

@@ -21,6 +21,7 @@ from tstar.records.activity import Classification, SignalClass
 from tstar.records.estimates import Estimate
 from tstar.records.events import Origin
 from tstar.records.waveforms import Recording, Window, free_stretches
+from tstar.screen.samples import screened
 from tstar.settings.activity import ActivitySettings
 from tstar.settings.measurement import MeasurementSettings
 
@@ -55,6 +56,21 @@ def classify_record(
     measurement: MeasurementSettings,
 ) -> RecordClass:
     """`distance_km` turns amplitude into moment, and so sets how low an earthquake's corner frequency may be."""
+    recording = screened(recording)
+    result = _classify(recording, span, distance_km, model, settings, measurement)
+    if result.classification.signal_class is None and recording.has_glitch(span):
+        return _unfitted(Classification(SignalClass.GLITCH), None, reasons.NOT_AN_EARTHQUAKE)
+    return result
+
+
+def _classify(
+    recording: Recording,
+    span: Window,
+    distance_km: float,
+    model: VelocityModel,
+    settings: ActivitySettings,
+    measurement: MeasurementSettings,
+) -> RecordClass:
     components = live_components(recording, span)
     if isinstance(components, str):
         return _unfitted(Classification(None), None, components)

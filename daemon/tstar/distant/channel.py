@@ -1,7 +1,7 @@
 """One channel's record of a distant event, and what can be read from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from tstar.distant import t_star
 from tstar.distant.amplitudes import CLEARANCE_S, RECIPES, Reading, a_over_t, integrated_displacement, radiation_time_s
 from tstar.distant.magnitudes import SCALES, Scale
-from tstar.distant.saturation import has_flat_peaks
 from tstar.distant.traces import band, covering, filtered, mean_square, reaches
 from tstar.distant.triggers import MIN_SHORT_PERIOD_RATE_HZ
 from tstar.distant.windows import NOISE_S, Path
@@ -69,10 +68,7 @@ class ChannelView:
         if any(b.start_time < window.end_time and b.end_time > window.start_time for b in self.clipped_blocks):
             return True
         record = self.p if wave == "p" and self.p else self.long_period
-        parts = [replace(part, samples=part.samples.astype(float)) for part in record.segments]
-        return any(
-            is_clipped(part, window) or has_flat_peaks(part, window) for part in parts if len(part.within(window)) > 1
-        )
+        return any(is_clipped(part, window) for part in record.segments)
 
     @property
     def is_flat(self) -> bool:

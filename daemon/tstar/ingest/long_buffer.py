@@ -2,15 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Iterable, Sequence
 
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.decimation import MARGIN_SAMPLES, decimate, decimated_channel, with_margins
 from tstar.records.channels import ChannelId, Sensor
 from tstar.records.waveforms import Recording, Segment, Window
+from tstar.screen.saturation import is_clipped
 
 RATE_HZ = 10.0
 LONG_PERIOD_RATE_HZ = 1.0
@@ -19,8 +17,6 @@ LAG_S = MARGIN_SAMPLES / RATE_HZ
 """A block can be taken once the source is complete this far past its end."""
 
 _CHANNELS_AT_ONCE = 64  # bounds the working memory of a large network
-_MIN_ON_RAIL = 3
-_MIN_RAIL_COUNTS = 1000
 
 
 class LongBuffer:
@@ -29,9 +25,8 @@ class LongBuffer:
     Slower channels are kept as they are. Decimation rounds off flat tops, so `is_clipped` sees the original samples.
     """
 
-    def __init__(self, capacity_s: float, is_clipped: Callable[[Segment, Window], bool]) -> None:
+    def __init__(self, capacity_s: float) -> None:
         self._capacity_s = capacity_s
-        self._is_clipped = is_clipped
         self._held = WaveformBuffers(capacity_s + BLOCK_S, is_screened=False)
         self._clipped: deque[tuple[ChannelId, Window]] = deque()
         self.end_time = -math.inf
@@ -53,8 +48,7 @@ class LongBuffer:
 
     def _keep(self, segments: Sequence[Segment], block: Window) -> None:
         for segment in segments:
-            is_suspect = _touches_a_rail(segment) and len(segment.within(block)) > 1
-            if is_suspect and self._is_clipped(replace(segment, samples=segment.samples.astype(float)), block):
+            if is_clipped(segment, block):
                 self._clipped.append((segment.channel, block))
         for segment in at_buffer_rate(segments, block):
             self._held.add(segment)
@@ -116,12 +110,3 @@ def _overlap(segment: Segment, window: Window) -> Window:
 def _described(recording: Recording, decimated: set[ChannelId], rate_hz: float) -> Recording:
     channels = (decimated_channel(c, rate_hz) if c.id in decimated else c for c in recording.sensor.channels)
     return Recording(Sensor(tuple(channels)), recording.segments)
-
-
-def _touches_a_rail(segment: Segment) -> bool:
-    """A cheap sieve before the proper test."""
-    samples = segment.samples
-    low, high = samples.min(), samples.max()
-    if low == high or (samples.dtype.kind == "i" and float(high) - float(low) < _MIN_RAIL_COUNTS):
-        return False
-    return any(np.count_nonzero(samples == rail) >= _MIN_ON_RAIL for rail in (high, low))

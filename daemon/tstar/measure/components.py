@@ -4,7 +4,7 @@ import hashlib
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,16 +12,14 @@ import numpy as np
 from tstar.measure import reasons
 from tstar.measure.instrument import Band, GroundMotion, Stretch, ends_at_rate, ground_motions, instrument_band
 from tstar.records.channels import Channel, ChannelId, Response
-from tstar.records.waveforms import Recording, Segment, Window, free_stretches
+from tstar.records.waveforms import DISTURBANCES, Recording, SampleFault, Segment, Window, free_stretches
+from tstar.screen.samples import screened
 from tstar.screen.saturation import is_clipped, is_distorted
+from tstar.screen.sensors import dead_channels, is_impossible
 
 logger = logging.getLogger(__name__)
 
-_RATE_TOLERANCE = 0.01
-# No live channel holds one value this long while it otherwise moves by many steps: the gap was filled.
-_FILLED_GAP_S = 0.5
-_FILLED_GAP_MIN_SAMPLES = 20
-_MOSTLY_MOVING = 0.7
+_RATE_TOLERANCE = 0.01  # clocks drift far less, and rates differ by far more
 _MAX_REMEMBERED = 32  # sensors; beside more than these, classifying the nearest few costs little
 
 
@@ -61,24 +59,46 @@ Prepare = Callable[[Recording, Window], list[Component] | str]
 
 
 def live_components(recording: Recording, span: Window) -> list[Component] | str:
-    """The channels that have a response and move within `span`, or why there is none."""
-    live, reason = [], reasons.GAP
+    """The channels that have a response and pass the screen within `span`, or why there is none."""
+    recording = screened(recording)
+    live, reason, dead = [], reasons.GAP, dead_channels(recording, span)
     for channel in sorted(recording.sensor.channels, key=lambda channel: channel.id):
         cuts = [segment.cut(span) for segment in recording.segments.get(channel.id, ())]
-        if not any(len(cut.samples) for cut in cuts):
-            continue
-        counts = [piece for cut in cuts for piece in _sound_pieces(cut)]
-        if channel.response is None:
-            reason = reasons.NO_RESPONSE
-        elif not counts:
+        counts = [replace(cut, samples=np.asarray(cut.samples, dtype=float)) for cut in cuts if len(cut.samples) > 1]
+        if channel.id in dead:
             reason = reasons.NO_SIGNAL
+        elif not counts:
+            continue
+        elif channel.response is None:
+            reason = reasons.NO_RESPONSE
         elif band := instrument_band(channel.id, channel.response, _limiting_rate_hz(channel, counts)):
             live.append((channel, channel.response, band, counts))
         else:
             reason = reasons.NARROW_BAND
     stretches = [Stretch(piece, response, band) for _, response, band, counts in live for piece in counts]
     motions = iter(ground_motions(stretches))
-    return [Component(*parts, [next(motions) for _ in parts[-1]]) for parts in live] or reason
+    components = [Component(*parts, [next(motions) for _ in parts[-1]]) for parts in live]
+    possible = [component for component in components if _is_possible(component)]
+    return possible or (reasons.IMPOSSIBLE_LEVEL if components else reason)
+
+
+def _is_possible(component: Component) -> bool:
+    counts, motion = max(zip(component.counts, component.motions, strict=True), key=lambda pair: len(pair[0].samples))
+    if is_impossible(component.response, counts, motion.velocity):
+        _warn_of_level(component.channel.id)
+        return False
+    return True
+
+
+@lru_cache(maxsize=4096)
+def _warn_of_level(channel: ChannelId) -> None:
+    logger.warning("%s is not measured: with its response, its samples give a motion that no ground has", channel)
+
+
+def gap_reason(recording: Recording, window: Window) -> str:
+    """What the screen took out of `window`. Marks and fills only stand for a gap."""
+    inside = recording.faults_in(window)
+    return next((str(fault) for fault in (*DISTURBANCES, SampleFault.COPY) if fault in inside), reasons.GAP)
 
 
 def remembering_components() -> Prepare:
@@ -119,31 +139,3 @@ def response_key(channels: Sequence[Channel]) -> str:
 @lru_cache(maxsize=4096)
 def _digest(keys: tuple[tuple[ChannelId, str], ...]) -> str:
     return hashlib.sha256(" ".join(sorted(f"{channel}={key}" for channel, key in keys)).encode()).hexdigest()[:16]
-
-
-def _sound_pieces(segment: Segment) -> list[Segment]:
-    """As floats, split where samples are not numbers or a gap was filled with a constant. Flat pieces are dropped."""
-    samples = np.asarray(segment.samples, dtype=float)
-    rate_hz = segment.sample_rate_hz
-    repeats = samples[1:] == samples[:-1]
-    longest_run = max(_FILLED_GAP_S * rate_hz, _FILLED_GAP_MIN_SAMPLES)
-    has_long_run = b"\1" * math.ceil(longest_run) in repeats.tobytes()  # far quicker than listing the runs
-    if not has_long_run and len(repeats) >= longest_run and segment.is_finite:
-        return [Segment(segment.channel, segment.start_time, rate_hz, samples)]
-    sound, runs = np.isfinite(samples), _runs(repeats)
-    for first, last in runs[runs[:, 1] - runs[:, 0] >= longest_run]:
-        # A quiet channel of few counts repeats values all around the run; a rail is the clipping test's affair.
-        around = np.r_[repeats[max(first - int(longest_run), 0) : first], repeats[last : last + int(longest_run)]]
-        on_rail = samples[first] != 0 and samples[first] in (samples.min(), samples.max())
-        if first > 0 and last < len(repeats) and not on_rail and (~around).mean() > _MOSTLY_MOVING:
-            sound[first : last + 1] = False
-    return [
-        Segment(segment.channel, segment.start_time + int(first) / rate_hz, rate_hz, samples[first:stop])
-        for first, stop in _runs(sound)
-        if not repeats[first : stop - 1].all()
-    ]
-
-
-def _runs(flags: np.ndarray) -> np.ndarray:
-    """A row for each run of true values: its first index, and the one after its last."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -26,6 +26,7 @@ from tstar.records.estimates import Estimate, Standing
 from tstar.records.events import Event
 from tstar.records.measurements import MeasuredEvent, SourceParameters, StationMeasurement, ml_stations
 from tstar.records.waveforms import Recording
+from tstar.screen.samples import screened
 from tstar.settings.measurement import MeasurementSettings
 
 logger = logging.getLogger(__name__)
@@ -43,7 +44,7 @@ def measure_event(
 
     While the result shows a source too large for its windows, it is measured again in longer ones.
     """
-    with_data = sorted((recording for recording in recordings if _sample_rates_hz(recording)), key=_preference)
+    with_data = sorted((recording for recording in map(screened, recordings) if recording.has_data), key=_preference)
     sensors = [recording.sensor for recording in with_data]
     # Flat layers cannot time a distant event, whose waves lie mostly below the band anyway.
     others = [other for other in neighbours if other.id != event.id and other.kind != "teleseismic"]
@@ -175,7 +176,7 @@ def _preference(recording: Recording) -> tuple[str, int, bool, bool, float, str]
         -min(len(rates_hz), len(responses)),
         any(response.motion == "acceleration" for response in responses),
         any(response.gain_only for response in responses),
-        -min(rates_hz),
+        -min(rates_hz, default=0),
         sensor.id,
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from tstar.measure import reasons
 from tstar.measure.amplitudes import peak_amplitudes
 from tstar.measure.arrivals import Arrivals
-from tstar.measure.components import Component, Prepare, live_components, response_key
+from tstar.measure.components import Component, Prepare, gap_reason, live_components, response_key
 from tstar.measure.growth import ML_OVER_MW, holds_rupture, rupture_duration_s, shows_level
 from tstar.measure.instrument import WOOD_ANDERSON_PERIOD_S, Band
 from tstar.measure.magnitudes import station_k, station_ml
@@ -22,6 +22,7 @@ from tstar.records.estimates import Estimate
 from tstar.records.events import Origin
 from tstar.records.measurements import Spectrum, StationMeasurement
 from tstar.records.waveforms import Recording, Segment, Window
+from tstar.screen.sensors import dead_channels
 from tstar.settings.measurement import MeasurementSettings
 
 _SIGNAL_WINDOWS = ("p", "s", "coda")
@@ -40,13 +41,17 @@ def measure_sensor(
     """Windows, spectra, amplitudes, ML and K. Mw and t* are left absent, for the fit to fill in."""
     sensor = recording.sensor
     span = span_of(arrivals, settings)
+    dead = tuple(sorted(channel.channel for channel in dead_channels(recording, span))) if span else ()
     components = prepare(recording, _before_surge(span, recording, arrivals, neighbours, settings)) if span else None
     if span is None or not isinstance(components, list):
-        return unmeasured(origin, sensor, arrivals, model, str(components or reasons.TOO_FAR))
+        absent = unmeasured(origin, sensor, arrivals, model, str(components or reasons.TOO_FAR))
+        return replace(absent, dead_channels=dead)
 
     gaps = [gap for component in components for gap in component.gaps(span)]
     windows, rejections = place_windows(arrivals, gaps, neighbours, settings)
     for name in _SIGNAL_WINDOWS:
+        if rejections.get(name) == reasons.GAP:
+            rejections[name] = gap_reason(recording, ideal_windows(arrivals, settings)[name])
         if name in windows and any(component.is_clipped(windows[name]) for component in components):
             rejections[name] = reasons.CLIPPED
     if "s" not in rejections and _is_distorted(components, windows["s"]):
@@ -83,6 +88,7 @@ def measure_sensor(
         amplitudes=amplitudes,
         ml=ml,
         k_rautian=k_rautian,
+        dead_channels=dead,
     )
 
 
@@ -112,7 +118,7 @@ def _is_distorted(components: Sequence[Component], window: Window) -> bool:
 
 def _has_lost_horizontals(recording: Recording, components: Sequence[Component]) -> bool:
     """A sensor whose horizontals have failed gives no magnitude, since its series would step with the change."""
-    sends = any(recording.segments.get(channel.id) for channel in recording.sensor.horizontals)
+    sends = any(recording.was_sent(channel.id) for channel in recording.sensor.horizontals)
     return sends and all(component.channel.is_vertical for component in components)
 
 

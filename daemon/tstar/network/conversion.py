@@ -7,6 +7,7 @@ from typing import Any
 from tstar.network.coordinates import is_seismic, place_channels
 from tstar.network.epochs import describe_epoch, resolve_overlaps
 from tstar.network.evaluation import UnusableResponseError
+from tstar.network.instrument_codes import check_units
 from tstar.network.inventory import Inventory, Site
 from tstar.network.responses import convert_response, input_units
 from tstar.network.units import ground_unit
@@ -99,7 +100,7 @@ def _channel(channel_id: ChannelId, station: Any, stated: Any, note: Note) -> Ch
         azimuth_deg=None if stated.azimuth is None else float(stated.azimuth),
         dip_deg=None if stated.dip is None else float(stated.dip),
         sample_rate_hz=rate_hz,
-        response=_usable_response(stated.response, rate_hz, note),
+        response=_usable_response(channel_id, stated.response, rate_hz, note),
     )
 
 
@@ -145,7 +146,7 @@ def _sample_rate_hz(stated: Any, note: Note) -> float:
     return nominal_hz
 
 
-def _usable_response(stated: Any, rate_hz: float, note: Note) -> Response | None:
+def _usable_response(channel_id: ChannelId, stated: Any, rate_hz: float, note: Note) -> Response | None:
     spellings = input_units(stated)
     units = [unit for unit in map(ground_unit, spellings) if unit]
     try:
@@ -154,9 +155,10 @@ def _usable_response(stated: Any, rate_hz: float, note: Note) -> Response | None
         if units[0].motion != units[-1].motion:
             raise UnusableResponseError(f"its first stage senses {spellings[0]} but its sensitivity {spellings[-1]}")
         response, remark = convert_response(stated, units[0], units[-1], rate_hz)
+        about_units = check_units(channel_id, response, rate_hz)
     except UnusableResponseError as reason:
         note(f"picked but not measured: {reason}")
         return None
-    if remark:
-        note(remark)
+    for text in filter(None, (remark, about_units)):
+        note(text)
     return response

@@ -9,6 +9,9 @@ from tstar.records.arrays import Complexes, Floats
 
 Motion = Literal["displacement", "velocity", "acceleration"]
 
+COUNTS_KEY = "counts"
+"""Begins the key of a response that stands in for a missing one, and leaves the counts as they are."""
+
 
 class ChannelId(NamedTuple):
     network: str

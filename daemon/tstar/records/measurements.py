@@ -72,6 +72,8 @@ class StationMeasurement:
     mw: Estimate
     ml: Estimate
     k_rautian: Estimate
+    dead_channels: tuple[str, ...] = ()
+    """The codes of those that sent samples but did not record the ground. They are not stored."""
 
     @property
     def ml_components(self) -> Components | None:

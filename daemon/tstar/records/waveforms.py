@@ -93,6 +93,10 @@ class SampleFault(StrEnum):
     GARBAGE = "garbled samples"
 
 
+DISTURBANCES = (SampleFault.PULSE, SampleFault.TONE, SampleFault.GARBAGE)
+"""Signals that the instrument made, and that were cut out."""
+
+
 class Mark(NamedTuple):
     """Samples that do not show the ground's motion."""
 
@@ -117,3 +121,18 @@ class Recording:
         cuts = {channel: [part.cut(window) for part in parts] for channel, parts in self.segments.items()}
         kept = {channel: [part for part in parts if len(part.samples)] for channel, parts in cuts.items()}
         return Recording(self.sensor, {channel: parts for channel, parts in kept.items() if parts}, self.marks)
+
+    def faults_in(self, window: Window) -> set[SampleFault]:
+        marks = (mark for some in (self.marks or {}).values() for mark in some)
+        return {mark.fault for mark in marks if mark.start_time < window.end_time and mark.end_time > window.start_time}
+
+    def has_glitch(self, window: Window) -> bool:
+        return not self.faults_in(window).isdisjoint((*DISTURBANCES, SampleFault.SPIKE))
+
+    def was_sent(self, channel: ChannelId) -> bool:
+        """Whether the channel gave any samples, good or bad."""
+        return bool(self.segments.get(channel) or (self.marks or {}).get(channel))
+
+    @property
+    def has_data(self) -> bool:
+        return any(self.was_sent(channel.id) for channel in self.sensor.channels)

@@ -35,6 +35,10 @@ _MAX_SPIKE_SAMPLES = 3  # more cannot be interpolated well
 _LEFT_BY_FIT = 1.3  # times the roughness around
 _SUDDEN = 8.0  # over the roughness before
 _BREAK_OVER_CODA = 100.0  # over the median roughness after; the sharpest arrivals tried reach 35
+_IMPULSE_ROUGHNESS = 3.2  # over its height: 6 for one sample, and 3.7 after a filter that passes 80% of the band
+_IMPULSE_SHARE = 0.87  # of its energy, in three samples; such a filter leaves over 0.9 there
+_KINK_ROUGHNESS = 1.2  # over its second difference: 2 unfiltered, 1.5 filtered, 0.9 after a t* of two samples
+_LASTING_SHARE = 0.3  # of its height, a block later; the back swing of a Brune pulse is 0.14
 _WHITE_SPREAD = 6.0  # between bands of a dozen spectral lines, which scatter that much by chance
 _TONE_S = 1.25
 _MIN_TONE_CYCLES = 2.5
@@ -155,15 +159,27 @@ class _Onset:
 
         best = min(_shapes(), key=cost)
         left, width = np.abs(best.remover @ rough).max(), len(best.solver)
-        if left > _LEFT_BY_FIT * around or self._height < _GROWTH * width * max(around, left):
+        is_explained = left <= max(_LEFT_BY_FIT * around, self._height / _BREAK_OVER_CODA)
+        if not is_explained or self._height < _GROWTH * width * max(around, left):
             return None
         index, interpolated = self._offset + near_from + best.first, near[best.first :][:width] - best.solver @ rough
         return Run(index, index + width, best.fault, interpolated)
 
     def _is_break(self) -> bool:
-        """A large fault of any shape, perhaps behind the digitiser's filter, which no coda follows."""
-        is_over = self._height > _BREAK_OVER_CODA * median(self._rough_after)
-        return bool(is_over and self._height > _SUDDEN * self._rough_before)
+        """A large fault, perhaps behind the digitiser's filter: no coda follows, and no rock has rounded it.
+
+        A pulse from a source, which may have little coda, is smoother than an impulse and shorter than a step.
+        """
+        peak, block = self._peak, self._block
+        if self._height < max(_BREAK_OVER_CODA * median(self._rough_after), _SUDDEN * self._rough_before):
+            return False
+        swing = self._counts[peak - 4 : peak + 2 * block] - self._counts[peak - 8]
+        size = np.abs(swing).max()
+        is_sharp = self._height > _KINK_ROUGHNESS * np.abs(np.diff(swing[:13], 2)).max()
+        is_lasting = abs(swing[-block:].mean()) > _LASTING_SHARE * size
+        energy = np.sort(swing[:13] ** 2)
+        is_impulse = self._height > _IMPULSE_ROUGHNESS * size and energy[-3:].sum() > _IMPULSE_SHARE * energy.sum()
+        return bool(is_impulse or (is_sharp and is_lasting))
 
     def _outgrows(self) -> bool:
         """What leaves the record's swing and steps much as they were does less harm than a gap."""

@@ -1,37 +1,148 @@
-"""Telling a saturated record from a sound one, with no knowledge of the digitiser's range."""
+"""Telling a saturated record from a sound one, with no knowledge of the sensor's or the digitiser's range.
+
+Saturation shows in three ways, by where in the chain it happens:
+
+- After the digitiser's filter, the largest value comes again and again.
+- Before that filter, the crests become ringing plateaus at one level.
+- In an amplifier or a feedback loop, the crests are only compressed, and that adds overtones.
+
+Saturated samples stay in the record, since they still give onsets and lower bounds. The verdict is for a window.
+The limits were chosen on the strongest windows of the real sets named in docs/screening.md.
+"""
 
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
 
-from tstar.numerics.averages import mean, median, quantile
+from tstar.numerics.averages import median, quantile
 from tstar.numerics.tapers import hann
 from tstar.records.arrays import Floats
 from tstar.records.waveforms import Segment, Window
 from tstar.screen.runs import Samples
 
-# A record of fewer digitiser steps repeats its extreme value by chance.
-_MIN_STEPS = 500
+_MIN_STEPS = 500  # a record of fewer digitiser steps repeats its extreme value by chance
 _ODDS_AGAINST_CHANCE = 1e5
 _MIN_STEPS_INTO_RAIL = 10  # a slow crest also repeats a value, but is reached gently
-_MIN_CRESTS = 4
-_NEAR_TOP = 0.8  # of the peak
-_MAX_NEAR_TOP = 0.65  # of the samples above half the peak; even a steady sine puts only 0.61 there
-_MIN_PEAK_OVER_QUIET = 20  # hum and microseism also have crests of one height
+_MIN_PEAK_OVER_QUIET = 40  # over the first decile: 5 sigma of noise. Hum and microseism also have crests of one height
+
+# Bands in which a plateau may lie, as shares of the peak: wide ones for plateaus that ring, narrow ones for flat ones.
+_PLATEAU_TOPS = np.array([0.72, 0.76, 0.8, 0.85, 0.9, 0.95, 1.0, 0.94, 0.96, 0.98, 1.0])[:, None]
+_PLATEAU_DEPTHS = np.array([0.12] * 7 + [0.025] * 4)[:, None]  # as shares of their tops
+_FLANK = 0.3, 0.8  # likewise
+_SINE_ON_TOP = np.arccos(1 - _PLATEAU_DEPTHS[:, 0])
+_SINE_TOP_SHARES = _SINE_ON_TOP / (_SINE_ON_TOP + math.asin(_FLANK[1]) - math.asin(_FLANK[0]))
+_CREST_SAMPLES = 12  # a crest of more samples tells no more
+_PLATEAU_SIGMAS = 2.5  # sound records stayed under 2
+
+_COMPRESSIONS = np.array([1e-3, 0.7, 0.85, 0.93, 0.98, 0.997])  # the peak over the limit; the first is no compression
+_PREDICTOR_ORDER = 8
+_COMPRESSION_REACH = 96  # samples on each side of the peak
+_MIN_CRESTS = 3  # over half the peak; a lone pulse may have any shape
+_COMPRESSION_LOG_ODDS = 8.0  # sound records stayed under 7
+
 _STRONG_MOTION_M_S = 1e-3  # a tenth of what saturates a broadband sensor
-_MAX_OFFSET_SHARE = 0.03
+_MAX_OFFSET_SHARE = 0.03  # ground velocity averages to nearly nothing over `_OFFSET_S`
 _OFFSET_S = 8.0
-_RAIL_MEMORY_S = 12.0
+
+_RAIL_MEMORY_S = 12.0  # half the period of the surface waves that clip most
 _RAIL_SHARE = 0.97  # of the range: the digitiser's filter overshoots a rail
 _RAIL_FLATNESS = 1e-3  # of the range, over four samples
 _MIN_RAIL_COUNTS = 100  # an 8-bit digitiser has 127
 
 
 def is_clipped(counts: Segment, window: Window) -> bool:
-    """Whether the samples in `window` stop at a limit, sharply or rounded by the digitiser's filter."""
-    swing = counts.within(window) - mean(counts.samples)
-    ordered = np.sort(swing)
-    return _is_held(swing, ordered, counts.samples) or _is_held(-swing, -ordered[::-1], counts.samples)
+    """Whether the samples in `window` were limited, sharply or softly. The rest of `counts` shows the quiet level."""
+    inside = counts.within(window)
+    if len(inside) < 2:
+        return False
+    low, high = float(inside.min()), float(inside.max())
+    if low == high or (inside.dtype.kind == "i" and high - low < _MIN_STEPS):
+        return False
+    repeated = [rail for rail in (low, high) if np.count_nonzero(inside == rail) > 1]
+    if any(_has_flat_top(inside, rail, counts.samples) for rail in repeated):
+        return True
+    # Every seventh sample shows the zero and the quiet level well enough.
+    sparse = counts.samples[::7].astype(float)
+    zero = median(sparse)
+    peak = max(high - zero, zero - low)
+    if peak < _MIN_PEAK_OVER_QUIET * quantile(np.abs(sparse - zero), 0.1):
+        return False
+    if peak < _MIN_STEPS * _digitiser_step(counts.samples):
+        return False
+    swing = (inside - zero) / peak
+    return _plateau_sigmas(swing) > _PLATEAU_SIGMAS or _compression_log_odds(swing) > _COMPRESSION_LOG_ODDS
+
+
+def _has_flat_top(inside: Samples, rail: float, record: Samples) -> bool:
+    """The extreme value comes more often than chance allows, for a record that moves this fast."""
+    on_rail, step = inside == rail, _digitiser_step(record)
+    approach = np.abs(np.diff(inside.astype(float)))[on_rail[1:] != on_rail[:-1]].max(initial=0) / step
+    if abs(rail - record.mean()) < _MIN_STEPS * step or approach < _MIN_STEPS_INTO_RAIL:
+        return False
+    return bool((np.count_nonzero(on_rail) - 1) * math.log(approach) >= math.log(_ODDS_AGAINST_CHANCE))
+
+
+def _plateau_sigmas(swing: Floats) -> float:
+    """By how many standard deviations the tall crests dwell longer at one level than those of a sine would."""
+    size = np.abs(swing)
+    edges = np.flatnonzero((swing[1:] > 0) != (swing[:-1] > 0)) + 1
+    if len(edges) < 2:
+        return 0.0
+    # Whole crests and troughs only.
+    heights, lengths = np.maximum.reduceat(size, edges)[:-1], np.diff(edges)
+    is_tall = heights > _PLATEAU_TOPS.min() * (1 - _PLATEAU_DEPTHS.max())
+    if not is_tall.any():
+        return 0.0
+    relative = size[edges[0] : edges[-1]][np.repeat(is_tall, lengths)] / _PLATEAU_TOPS
+    starts = np.cumsum(lengths[is_tall]) - lengths[is_tall]
+    top, flank = (
+        np.add.reduceat((relative > low) & (relative <= high), starts, axis=1, dtype=int)
+        for low, high in ((1 - _PLATEAU_DEPTHS, 1), _FLANK)
+    )
+    # A crest counts if it reaches the band, so its first sample there proves nothing.
+    weights = (top > 0) * np.minimum(_CREST_SAMPLES / np.maximum(top + flank, 1), 1)
+    on_top, on_flanks = (weights * (top - 1)).sum(axis=1), (weights * flank).sum(axis=1)
+    expected = _SINE_TOP_SHARES * np.maximum(on_top + on_flanks, 1)
+    return float(np.max((on_top - expected) / np.sqrt(expected * (1 - _SINE_TOP_SHARES))))
+
+
+def _compression_log_odds(swing: Floats) -> float:
+    """How much likelier the record is as L tanh(x / L) than as x itself, for the best of some limits L.
+
+    Ground motion x is taken as autoregressive, with a slowly changing variance. Undoing a true compression takes its
+    overtones away, so each sample follows better from those before. Undoing a false one adds overtones.
+    """
+    peak = int(np.abs(swing).argmax())
+    # Leaving out samples, unlike filtering, keeps the compression as it is. A crest keeps 8 to 16.
+    low = np.flatnonzero(swing * swing[peak] < 0.5)
+    place = int(np.searchsorted(low, peak))
+    if not 0 < place < len(low):
+        return 0.0
+    stride = max(int(low[place] - low[place - 1]) // 8, 1)
+    reach = _COMPRESSION_REACH * stride
+    near = swing[max(peak - reach, peak % stride) : peak + reach : stride]
+    near = near[np.argmax(np.abs(near) > 0.03) :]  # nothing predicts a sharp onset, and it would drown the rest
+    crests = len(np.unique(np.cumsum(np.diff(near > 0))[np.abs(near[1:]) > 0.5]))
+    if len(near) < 8 * _PREDICTOR_ORDER or crests < _MIN_CRESTS:
+        return 0.0
+    shares = _COMPRESSIONS[:, None] * near
+    lagged = sliding_window_view(np.arctanh(shares) / _COMPRESSIONS[:, None], _PREDICTOR_ORDER + 1, axis=1)
+    loudness = uniform_filter1d(np.diff(near, 2) ** 2, 32)[_PREDICTOR_ORDER - 2 :]
+    weighted = lagged / np.sqrt(np.abs(loudness) + 1e-12)[:, None]
+    products, unit = weighted.transpose(0, 2, 1) @ weighted, np.eye(_PREDICTOR_ORDER + 1)
+    filters = np.linalg.solve(products + 1e-12 * products[0, 0, 0] * unit, unit[None, :, -1:])
+    variances = uniform_filter1d((lagged @ (filters / filters[:, -1:]))[..., 0] ** 2, 24, axis=1)
+    log_slopes = -np.log1p(-(shares[:, _PREDICTOR_ORDER:] ** 2))
+    log_likelihoods = (log_slopes - 0.5 * np.log(np.maximum(variances, 1e-20))).sum(axis=1)
+    return float(log_likelihoods[1:].max() - log_likelihoods[0])
+
+
+def _digitiser_step(record: Samples) -> float:
+    """One count, also after the record was scaled to other units."""
+    steps = np.abs(np.diff(record))
+    return float(steps[steps > 0].min()) if steps.any() else math.inf
 
 
 def is_on_rail(samples: Samples, index: int, rate_hz: float) -> bool:
@@ -59,41 +170,3 @@ def is_distorted(counts: Segment, velocity: Segment, window: Window) -> bool:
     zero, weights = median(before), hann(len(after))
     offset = after @ weights / weights.sum() - zero
     return bool(abs(offset) > _MAX_OFFSET_SHARE * np.abs(counts.within(window) - zero).max())
-
-
-def _is_held(swing: Floats, ordered: Floats, record: Floats) -> bool:
-    """At the upper side. The samples in order show quickly that most records need no closer look."""
-    peak = ordered.item(-1)
-    if len(ordered) > 1 and ordered.item(-2) == peak and _has_flat_top(swing, record):
-        return True
-    if len(ordered) < _MIN_CRESTS or ordered.item(-_MIN_CRESTS) <= _NEAR_TOP * peak:
-        return False
-    near_top, above_half = (len(ordered) - ordered.searchsorted((_NEAR_TOP * peak, 0.5 * peak), "right")).tolist()
-    return near_top > _MAX_NEAR_TOP * above_half and _piles_up(swing, record)
-
-
-def _has_flat_top(swing: Floats, record: Floats) -> bool:
-    """The peak value comes more often than chance allows, for a record that moves this fast."""
-    peak = swing.max()
-    on_rail = swing == peak
-    repeats = np.count_nonzero(on_rail) - 1
-    step = _digitiser_step(record)
-    approach = np.abs(np.diff(swing))[on_rail[1:] != on_rail[:-1]].max(initial=0) / step
-    if peak < _MIN_STEPS * step or approach < _MIN_STEPS_INTO_RAIL:
-        return False
-    return bool(repeats * math.log(approach) >= math.log(_ODDS_AGAINST_CHANCE))
-
-
-def _piles_up(swing: Floats, record: Floats) -> bool:
-    """Several crests of one height, well above the record's quiet parts."""
-    peak = swing.max()
-    if len(np.unique(np.cumsum(swing < 0)[swing > _NEAR_TOP * peak])) < _MIN_CRESTS:
-        return False
-    quiet = quantile(np.abs(record - median(record)), 0.25)
-    return bool(peak >= max(_MIN_PEAK_OVER_QUIET * quiet, _MIN_STEPS * _digitiser_step(record)))
-
-
-def _digitiser_step(record: Floats) -> float:
-    """One count, also after the record was scaled to other units."""
-    steps = np.abs(np.diff(record))
-    return float(steps[steps > 0].min(initial=np.inf))

@@ -10,6 +10,7 @@ from tstar.records.channels import Sensor
 from tstar.records.events import Event
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Recording, Window
+from tstar.screen.samples import screened
 
 logger = logging.getLogger(__name__)
 
@@ -63,5 +64,5 @@ def load_recordings(
     for sensor, span in spans:
         cuts = {c.id: [segment.cut(span) for segment in segments.get(c.id, ())] for c in sensor.channels}
         kept = {channel: [cut for cut in pieces if len(cut.samples)] for channel, pieces in cuts.items()}
-        recordings.append(Recording(sensor, {channel: pieces for channel, pieces in kept.items() if pieces}))
+        recordings.append(screened(Recording(sensor, kept)))
     return [recording for recording in recordings if recording.segments]

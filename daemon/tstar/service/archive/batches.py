@@ -67,7 +67,7 @@ class MeasureUnit:
             for segment in segments:
                 buffers.add(segment)
         job = Job.cut(event, spans, buffers, self.catalog)
-        if not (recordings := tuple(recording for recording in job.recordings if recording.segments)):
+        if not (recordings := tuple(recording for recording in job.recordings if recording.has_data)):
             return None
         kind = event_kind(event.origin, [recording.sensor for recording in recordings])
         return replace(job, event=replace(event, kind=kind), recordings=recordings)

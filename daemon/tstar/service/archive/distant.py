@@ -13,7 +13,6 @@ from tstar.ingest.sources import WaveformSource
 from tstar.records.channels import Sensor
 from tstar.records.events import Event, Pick
 from tstar.records.waveforms import Window
-from tstar.screen.saturation import is_clipped
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.distant_task import DistantTask, cut_views, due_times
 
@@ -50,7 +49,7 @@ def _passing(path: Path) -> Window:
 
 
 def _filled(archive: WaveformSource, sensors: list[Sensor], window: Window) -> LongBuffer:
-    held = LongBuffer(math.inf, is_clipped)
+    held = LongBuffer(math.inf)
     channels = [channel.id for sensor in sensors for channel in sensor.channels]
     for start_time in range(int(window.start_time // BLOCK_S * BLOCK_S), math.ceil(window.end_time), _CHUNK_S):
         buffers = WaveformBuffers(math.inf)

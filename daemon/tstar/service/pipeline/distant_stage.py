@@ -21,7 +21,6 @@ from tstar.records.distant import Wave
 from tstar.records.events import Event, Origin
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Recording, Window
-from tstar.screen.saturation import is_clipped
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.distant_naming import Naming
 from tstar.service.pipeline.distant_task import DistantTask, cut_views, due_times
@@ -58,7 +57,7 @@ class DistantStage:
         self._inventory = context.inventory
         self._buffers = buffers
         self._resume_time = resume_time
-        self._held = LongBuffer(self._settings.buffer_s, is_clipped)
+        self._held = LongBuffer(self._settings.buffer_s)
         self._watch = Watch(buffers, self._held, context.model, self._settings.trigger_ratio)
         self._entries = Entries()
         self._plans: dict[TrackedEvent, _Plan] = {}
