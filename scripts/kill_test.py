@@ -1,6 +1,8 @@
 """Kill the daemon at random moments of one synthetic stream, and compare its results with an undisturbed run.
 
-Usage: python scripts/kill_test.py [KILLS [SEED]]
+Usage: python scripts/kill_test.py [KILLS [SEED [CALIBRATION_INTERVAL_S]]]
+
+Scheduled calibration follows the computer's clock. With it on, only what it does not bear on can be compared.
 """
 
 import io
@@ -32,6 +34,8 @@ SPAN = Window(START, START + QUAKES * INTERVAL_S + 160)
 PIECE_S = 10
 HELD_BACK_S = 45.0  # the server sends in batches
 LIMIT_S = 900.0
+CALIBRATED_TABLES = ("events", "measurements")
+UNCALIBRATED_COLUMNS = {"id", "event_id", "station", "time", "latitude", "longitude", "depth_km", "ml"}
 
 # Forking from a process that has the imports spares most of each start.
 processes = multiprocessing.get_context("forkserver")
@@ -104,16 +108,17 @@ def run(settings: Settings, segments: list[Segment], kills: int, seed: int) -> d
 def exported(database: Path) -> dict[str, list[dict]]:
     tables = {}
     with Database.open(database, write=False) as db:
-        for table in ("events", "measurements", "alerts"):
+        for table in ("events", "detections", "measurements", "amplitudes", "alerts"):
             write_export(db, table, "json", text := io.StringIO())
             tables[table] = json.loads(text.getvalue())
         tables["notices"] = list(db.rows("SELECT alert_key, number, action FROM notices ORDER BY 1, 2"))
+        tables["calibrations"] = list(db.rows("SELECT id FROM calibrations"))
         if (verdict := db.sql.execute("PRAGMA integrity_check").fetchone()[0]) != "ok":
             raise SystemExit(f"{database.name} is damaged: {verdict}")
     return tables
 
 
-def main(kills: int = 50, seed: int = 0) -> int:
+def main(kills: int = 50, seed: int = 0, calibration_interval_s: int = 0) -> int:
     volcano = Volcano(3, cone_stations(5))
     quakes = volcano.draw_quakes(QUAKES, START + 70, INTERVAL_S, mw_range=(1.9, 2.8))
     volcano = volcano.with_site_change(SiteChange(quakes[QUAKES_BEFORE_CHANGE].time - 5, 0.022), "XX.V02")
@@ -124,10 +129,15 @@ def main(kills: int = 50, seed: int = 0) -> int:
             "inventory": volcano.write_inventory(folder / "stations.xml"),
             "velocity_model": volcano.write_velocity_model(folder / "model.csv"),
             "listen": "127.0.0.1:0",
-            "calibration": {"interval_s": 0},  # it follows the computer's clock
+            "calibration": {"interval_s": calibration_interval_s, "min_events": 10},
         }
         calm = run(Settings(database=folder / "calm.db", **common), segments, 0, seed)
         killed = run(Settings(database=folder / "killed.db", **common), segments, kills, seed)
+    calibrations = [len(tables.pop("calibrations")) for tables in (calm, killed)]
+    if calibration_interval_s:
+        print("calibrations kept:", *calibrations)
+        for row in (row for tables in (calm, killed) for name in CALIBRATED_TABLES for row in tables[name]):
+            row.update(dict.fromkeys(row.keys() - UNCALIBRATED_COLUMNS))
     for table, rows in calm.items():
         print(f"{table}: {len(rows)} undisturbed, {len(killed[table])} after {kills} kills:", end=" ")
         print("identical" if rows == killed[table] else "DIFFERENT")
@@ -137,7 +147,9 @@ def main(kills: int = 50, seed: int = 0) -> int:
                 break
     kinds = sorted(alert["kind"] for alert in calm["alerts"])
     print("kinds of alert:", ", ".join(kinds))
-    return int(calm != killed or "attenuation_station" not in kinds)
+    return int(
+        calm != killed or "attenuation_station" not in kinds or (calibration_interval_s > 0 and not all(calibrations))
+    )
 
 
 if __name__ == "__main__":

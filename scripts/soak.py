@@ -24,17 +24,18 @@ from tstar.simulate.faults import with_faults
 from tstar.simulate.playback import OrderedSource, PlaybackServer
 from tstar.simulate.volcano import Volcano, cone_stations
 from tstar.store.database import Database
-from tstar.store.events import count_events
 
 START = 1_704_067_200
 DAY_S, LEG_S, HOUR_S, BLOCK_S, PIECE_S = 86400, 21600, 3600, 1800, 60
 BLOCKS = 6
-PATIENCE = "[ingest]\nmax_wait_s = 3\n"  # or at this speed the late station would pass for part of the backlog
+COUNTED = ("events", "detections", "calibrations")
+PATIENCE = "[ingest]\nmax_wait_s = 3\n"  # or at this speed the late station would pass for part of the catch-up
+CALIBRATION = "[calibration]\ninterval_s = 60\nmin_events = 10\n"
 MAX_GROWTH = 0.1
 
 
 class Telemetry:
-    """Every leg of six hours is a new server, with a backlog, a station that falls behind and one that drops out."""
+    """Every leg of six hours is a new server, with a catch-up, a station that falls behind and one that drops out."""
 
     def __init__(self) -> None:
         self.volcano = Volcano(5, tuple(replace(station, sample_rate_hz=50.0) for station in cone_stations(10)))
@@ -49,12 +50,12 @@ class Telemetry:
     def leg(self, start_time: int) -> Iterator[list[Segment]]:
         stations = [station.id for station in self.volcano.stations]
         late, dead = self._chance.sample(stations, 2)
-        backlog_end_time = start_time + (BLOCK_S if start_time > START else 0)
+        catch_up_end_time = start_time + (BLOCK_S if start_time > START else 0)
         for station in stations:
-            for piece_time in range(start_time, backlog_end_time, PIECE_S):
+            for piece_time in range(start_time, catch_up_end_time, PIECE_S):
                 yield self._piece(piece_time, {station})
-        late_time, stalled = backlog_end_time, range(start_time + 2 * HOUR_S, start_time + 4 * HOUR_S)
-        for piece_time in range(backlog_end_time, start_time + LEG_S, PIECE_S):
+        late_time, stalled = catch_up_end_time, range(start_time + 2 * HOUR_S, start_time + 4 * HOUR_S)
+        for piece_time in range(catch_up_end_time, start_time + LEG_S, PIECE_S):
             absent = {late, dead} if 3 * HOUR_S <= piece_time - start_time < 4 * HOUR_S else {late}
             batch = self._spoiled(self._piece(piece_time, set(stations) - absent))
             for _ in range(0 if piece_time in stalled else 4):
@@ -124,18 +125,24 @@ def main(days: int = 30) -> int:
     with tempfile.TemporaryDirectory() as name:
         folder, levels = Path(name), []
         config = folder / "tstar.toml"
-        config.write_text(f'[[seedlink]]\naddress = "{feed}"\ntimeout_s = 3\nretry_delay_s = 0.5\n{PATIENCE}')
+        config.write_text(
+            f'[[seedlink]]\naddress = "{feed}"\ntimeout_s = 3\nretry_delay_s = 0.5\n{PATIENCE}{CALIBRATION}'
+        )
         command = [sys.executable, "-m", "tstar", "run", "--config", config, "--db", folder / "soak.db"]
         command += ["--inventory", telemetry.volcano.write_inventory(folder / "stations.xml")]
         command += ["--velocity-model", telemetry.volcano.write_velocity_model(folder / "model.csv")]
         with subprocess.Popen([*command, "--listen", f"127.0.0.1:{port}"], stdout=subprocess.DEVNULL) as daemon:
             try:
-                print("day  last_mb  median_mb  peak_mb  events  played  database_mb", flush=True)
+                print(
+                    "day  last_mb  median_mb  peak_mb  events  played  detections  calibrations  database_mb",
+                    flush=True,
+                )
                 for day in range(days):
                     samples = play_day(telemetry, day, feed, port, daemon)
                     levels.append(resident_mb(daemon.pid))
                     with Database.open(folder / "soak.db", write=False) as db:
-                        counts = f"{count_events(db):7d} {(day + 1) * DAY_S // BLOCK_S:7d}"
+                        events, detections, calibrations = (db.sql[name].count for name in COUNTED)
+                        counts = f"{events:7d} {(day + 1) * DAY_S // BLOCK_S:7d} {detections:11d} {calibrations:13d}"
                         size_mb = db.path.stat().st_size / 1e6
                     memory = f"{levels[-1]:8.0f} {statistics.median(samples):10.0f} {max(samples):8.0f}"
                     print(f"{day + 1:3d} {memory} {counts} {size_mb:12.0f}", flush=True)

@@ -175,8 +175,8 @@ class Follower:
         if (stored := load_event(self._db, event_id)) is None:
             return
         own = own_event(self._db, stored.event)
-        others = (other for other in self._around(stored.event) if other.id != event_id)
-        if own is None or any(self._best_match(other, [own]) for other in others):
+        others = (x for x in self._around(stored.event) if x.located_by == "catalog" and x.id != event_id)
+        if own is None or any(self._best_match(other, [own]) for other in others):  # it was a duplicate entry
             yield _Deletion(event_id)
         else:
             yield from self._replace(own, [stored.event], None, None)
