@@ -119,6 +119,8 @@ def _zmap_row(line: str) -> str:
     for cell in (*cells[:5], *cells[6:10]):
         parse_number(cell)  # ObsPy would take a bad hour for midnight
     cells = [cell.replace(",", ".") for cell in cells]
+    if not 1000 <= float(cells[2]) < 3000:
+        raise ValueError(f"{cells[2]} is not a year of four digits")
     if not re.fullmatch(r"\d{4}\.\d{11,}", cells[2]) and float(cells[3]) >= 1:
         cells[2] = str(int(float(cells[2])))
     return "\t".join(cells)

@@ -29,7 +29,7 @@ class Settings(Section):
     """A server address and station metadata are a complete configuration; all else has a default."""
 
     inventory: tuple[str, ...] = Field((), examples=[["stations.xml"]])
-    """Station metadata: StationXML, dataless or RESP files, a station table, folders of these, or the URL of an FDSN
+    """Station metadata: StationXML or other metadata files, station tables, folders of these, or the URL of an FDSN
     station service."""
     velocity_model: Path | None = Field(None, examples=["velocity_model.csv"])
     """A table of layers. Without one, an ordinary crust under a slower cover is assumed."""

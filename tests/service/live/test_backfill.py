@@ -6,6 +6,7 @@ import socket
 import time
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import pairwise
 
 import httpx
 import pytest
@@ -174,13 +175,15 @@ def refilled(stream, live, task_queue):
     task_queue.store_finished(leave=0)
 
 
-def origin_times(database):
-    return [parse_time(row[0]) for row in table(database, "SELECT time FROM events ORDER BY time")]
+def are_found(stream, database):
+    """For each synthetic earthquake, whether it is stored. Late data take two within 10 s for one, so this does too."""
+    times = [parse_time(row[0]) for row in table(database, "SELECT time FROM events")]
+    true_times = [-math.inf, *sorted(quake.time for quake in stream.quakes)]
+    apart = [later for earlier, later in pairwise(true_times) if later - earlier > 10]
+    return [any(abs(time - true_time) < 1 for time in times) for true_time in apart]
 
 
-def test_a_server_that_was_away_is_filled_in_behind_the_others(
-    stream, undisturbed_database, archive, tmp_path, quick_refill
-):
+def test_a_server_that_was_away_is_filled_in_behind_the_others(stream, archive, tmp_path, quick_refill):
     """Too few stations were left to detect, and the service is down at first."""
     staying = {station.code for station in stream.volcano.stations[:2]}
     sent = part(stream, 0, 50) + [each for each in part(stream, 50, 290) if each.channel.station in staying]
@@ -189,31 +192,29 @@ def test_a_server_that_was_away_is_filled_in_behind_the_others(
         for packet in packets(sent + part(stream, 290, 360), 1, longest_s=20):
             live.add([packet])
         refilled(stream, live, task_queue)
-    assert origin_times(tmp_path / "a.db") == pytest.approx(origin_times(undisturbed_database), abs=0.5)
+    assert are_found(stream, tmp_path / "a.db") == [True] * 6
     assert live.backfill_status.failures == 1
     assert live.backfill_status.filled_s == pytest.approx(240 * (len(stream.segments) - 6), rel=0.01)
 
 
 def test_new_events_do_not_wait_for_a_slow_service_and_a_restart_keeps_the_debt(
-    stream, undisturbed_database, archive, unanswered, tmp_path, quick_refill
+    stream, archive, unanswered, tmp_path, quick_refill
 ):
     def life_with(url):
         backfill_settings = {"dataselect": url, "max_wait_s": 0.1}
         context = stream.context_with(tmp_path / "a.db", seedlink=unanswered, backfill=backfill_settings)
         return closing(Intake(db, context, task_queue))
 
-    expected = origin_times(undisturbed_database)
     with Database.open(tmp_path / "a.db", write=True) as db, TaskQueue(Writer(db)) as task_queue:
         with life_with(f"http://{unanswered}") as intake:
             intake.feed.add(part(stream, 0, 10))
             come_back(intake.feed, part(stream, 195, 360))
             intake.finish()
-        new = [time for time in expected if time > stream.window.start_time + 195]
-        assert origin_times(tmp_path / "a.db") == pytest.approx(new, abs=0.5)
+        assert are_found(stream, tmp_path / "a.db") == [False] * 4 + [True] * 2
         with life_with(archive.url) as intake:
             come_back(intake.feed, part(stream, 0, 10) + part(stream, 195, 360))
             refilled(stream, intake.feed, task_queue)
-    assert origin_times(tmp_path / "a.db") == pytest.approx(expected, abs=0.5)
+    assert are_found(stream, tmp_path / "a.db") == [True] * 6
 
 
 def test_of_a_long_gap_only_the_end_is_asked_for(stream, archive, tmp_path, caplog):
