@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from statistics import median, median_low
 
 from tstar.activity.features import Features
+from tstar.activity.shape import MIN_HIGH_FREQUENCY_SHARE
 from tstar.measure import reasons
 from tstar.records.activity import Classification, SignalClass
 from tstar.records.estimates import Estimate
@@ -15,7 +16,6 @@ from tstar.settings.activity import ActivitySettings
 MAX_DEFICIT = 0.45  # the real earthquakes of eight networks reach 0.34, and Etna's long-period events begin at 0.55
 
 _MIN_TREMOR_STEADINESS = 0.45  # of the peak amplitude: a coda has fallen well below this by then, and tremor has not
-_MIN_HYBRID_SHARE = 0.2  # of the spectrum's peak: less does not show in the seismogram
 _AMPLITUDE_MAGNITUDES = ("ml", "k_rautian")
 
 
@@ -31,7 +31,7 @@ def classify(stations: Sequence[Features], settings: ActivitySettings, glitches:
     indices = [station.frequency_index for station in stations if station.frequency_index is not None]
     index = median(indices) if indices else None
     deficit = median_low(station.deficit for station in stations)
-    reaches_high = median_low(station.high_frequency_share for station in stations) >= _MIN_HYBRID_SHARE
+    reaches_high = median_low(station.high_frequency_share for station in stations) >= MIN_HIGH_FREQUENCY_SHARE
     if median_low(station.steadiness for station in stations) >= _MIN_TREMOR_STEADINESS:
         signal_class = SignalClass.TREMOR
     elif deficit <= MAX_DEFICIT and not median_low(station.is_dull for station in stations):

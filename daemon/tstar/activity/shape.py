@@ -26,6 +26,8 @@ _LOWEST_STRESS_DROP_PA = 1e5
 _LOWEST_PATH_Q = 100.0
 _LOWEST_UNKNOWN_CORNER_HZ = 4.0  # of Mw 2 at that stress drop; larger earthquakes have clear picks
 
+MIN_HIGH_FREQUENCY_SHARE = 0.2
+"""Of the peak in velocity. Less than this above 8 Hz does not show in a seismogram."""
 ORDINARY_SITE_T_STAR_S = 0.02
 """Typical of a site on rock (Anderson and Hough 1984)."""
 
@@ -108,7 +110,13 @@ def deficit(spectrum: NetSpectrum, path: PathLoss) -> float:
     excess = flattened[peaks] - flattened - math.pi * max_t_star_s * run_hz
     fall, reach_hz = generously[peaks] - generously[: top + 1], run_hz[:, top, None]
     sag = fall - np.maximum(fall[:, -1:], 0) * run_hz[:, : top + 1] / np.where(reach_hz > 0, reach_hz, 1)
-    return float(max(excess[run_hz >= 0].max(), sag[run_hz[:, : top + 1] >= 0].max())) / math.log(10)
+    falls = np.maximum(np.where(run_hz >= 0, excess, 0).max(axis=1), np.where(run_hz[:, : top + 1] >= 0, sag, 0).max(axis=1))
+    if high_frequency_share(spectrum) >= MIN_HIGH_FREQUENCY_SHARE:
+        return float(falls.max()) / math.log(10)
+    # Below its corner an earthquake's displacement is flat, and a resonance falls on that side too. So does a site's
+    # resonance, or a sensor without a response, so this side only adds to a fall on the other.
+    rises = log_amplitude[peaks[:, 0]] - np.interp(frequencies_hz[peaks[:, 0]] / 2, frequencies_hz, log_amplitude)
+    return float((falls + np.clip(rises, 0, falls)).max()) / math.log(10)
 
 
 def _lowest_corner_hz(m0_nm: float, vs_m_s: float) -> float:

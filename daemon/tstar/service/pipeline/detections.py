@@ -112,8 +112,7 @@ class SignalStore:
 
     def add_match(self, match: Match) -> Outcome:
         """A signal that only a template has found, unless it lies in the direct waves of a known one."""
-        family = self.search.families[match.family_id]
-        onset_times = member_onsets(family, match)
+        onset_times = self._onsets_of(match)
         waves, first = DirectWaves.of_onsets(onset_times, self._sensors), min(onset_times, key=onset_times.__getitem__)
         if any(known.overlap(waves, first, _MATCH_SLACK_S) for known in self._known):
             return Outcome()
@@ -123,6 +122,12 @@ class SignalStore:
     def is_known(self, onset_times: Mapping[str, float], also_provisional: bool = False) -> bool:
         provisional = self._waves_of(self._events(self._around, provisional=True)) if also_provisional else []
         return any(known.explain(onset_times, _ONSET_SLACK_S) for known in (*self._known, *provisional))
+
+    def _onsets_of(self, match: Match) -> Mapping[str, float]:
+        """At the stations that were recording."""
+        onset_times = member_onsets(self.search.families[match.family_id], match)
+        recording = {each.sensor.station_id for each in self.recordings if each.segments}
+        return {station: time for station, time in onset_times.items() if station in recording} or onset_times
 
     @property
     def _around(self) -> Window:
@@ -170,7 +175,7 @@ class SignalStore:
         job = Job(event, recordings, tuple(self._events(Window(time - NEIGHBOURHOOD_S, time + NEIGHBOURHOOD_S))))
         measured = job.run(context.model, context.settings.measurement, self.calibration, prepare)
         described = describe_event(measured, recordings, context.model, context.settings.activity, prepare)
-        onset_times = member_onsets(family, match)
+        onset_times = self._onsets_of(match)
         found = replace(described, time=min(onset_times.values()), found_by=detection.found_by, onset_times=onset_times)
         self._known.extend(self._waves_of([event]))
         return self.add_event(job, with_relative_ml(measured, template, match), found, match, ())
