@@ -1,12 +1,23 @@
 route:
   receiver: duty
   group_by: [alertname]
-  # Keep this under two minutes: tstar lets even the briefest alert fire for that long.
+  # Keep both waits at five minutes or less: tstar lets even the briefest alert fire a little longer than that.
   group_wait: 10s
-  group_interval: 5m
+  group_interval: 1m
   repeat_interval: 12h
+  routes:
+    # Each critical alert is a group of its own, so that it waits for no other.
+    - matchers: ['severity="critical"']
+      group_by: ["..."]
 
 inhibit_rules:
+  # When one of tstar's alerts grows worse, it fires at the new severity too. These two rules hide the lower one.
+  - source_matchers: ['severity="critical"', 'key!=""']
+    target_matchers: ['severity=~"warning|info"']
+    equal: [site, key]
+  - source_matchers: ['severity="warning"', 'key!=""']
+    target_matchers: ['severity="info"']
+    equal: [site, key]
   - source_matchers: ['alertname="TstarLinkDown"']
     target_matchers: ['alertname="TstarStationGaps"']
 

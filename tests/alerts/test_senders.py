@@ -69,7 +69,7 @@ def test_alertmanager_gets_a_lease_and_an_end():
         to.send(cleared, NOW + 1, first_sent_time=NOW)
         to.send(cleared, NOW + 1000, first_sent_time=NOW)
     assert {request.path for request in hook.requests} == {"/api/v2/alerts"}
-    assert [datetime.fromisoformat(body[0]["endsAt"]).timestamp() - NOW for body in hook.bodies] == [600, 601, 1000]
+    assert [datetime.fromisoformat(body[0]["endsAt"]).timestamp() - NOW for body in hook.bodies] == [600, 330, 1000]
     assert hook.bodies[0][0]["labels"] == hook.bodies[2][0]["labels"]
 
 
@@ -123,3 +123,16 @@ def test_a_bad_receiver_is_refused_without_quoting_it(tmp_path, log, table, mess
     with pytest.raises(InputError, match=message) as error:
         make_sender(load_settings(tmp_path / "a.toml").alerts.receivers[0], Wording("", ""))
     assert SECRET not in str(error.value) + log.getvalue()
+
+
+@pytest.mark.parametrize(("limit", "keeps_link"), [(160, False), (400, True), (1024, True)])
+def test_a_long_message_is_cut_to_the_services_limit(limit, keeps_link):
+    long = Notice(replace(ALERT, summary="t* rose by 22 ms. " * 100), "raised", NOW)
+    with webhook() as hook:
+        to = sender("apprise", url=hook.url.replace("http", "json"))
+        to._service.body_maxlen, to._service.title_maxlen = limit, 0
+        to.send(long, NOW)
+    (text,) = (body["message"] for body in hook.bodies)
+    assert limit - 5 <= len(text) <= limit
+    assert text.startswith("[Kizimen] WARNING") and "t* rose by 22 ms" in text and "..." in text
+    assert text.endswith("attenuation_station%2FXX.A%2F1") == keeps_link

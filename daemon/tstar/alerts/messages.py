@@ -12,6 +12,7 @@ from tstar.records.times import iso_time
 
 _SUMMARY_LINES = 8
 _LINE_LENGTH = 200
+_MIN_SUMMARY_LENGTH = 160  # one SMS; with less room, the words matter more than the link
 
 
 @dataclass(frozen=True)
@@ -21,16 +22,24 @@ class Wording:
 
     def title(self, notice: Notice) -> str:
         alert = notice.alert
-        state = alert.severity if notice.action == "raised" else notice.action
+        state = {"raised": alert.severity, "updated": f"{alert.severity}, updated"}.get(notice.action, notice.action)
         where = f" at {alert.station_id}" if alert.station_id else ""
         return " ".join(f"[{self.site}] {state.upper()}: {alert.kind.replace('_', ' ')}{where}".split())
 
-    def body(self, notice: Notice) -> str:
+    def body(self, notice: Notice, max_length: int | None = None) -> str:
+        """To fit `max_length`, the last lines go first. Then the summary is cut, but the link to the evidence stays."""
         alert = notice.alert
-        lines = [alert.summary, "", *(f"{name.capitalize()}: {url}" for name, url in self.links(notice).items())]
+        extras = [f"{name.capitalize()}: {url}" for name, url in self.links(notice).items()]
         if notice.action in ("raised", "updated", "cleared"):
-            lines += [f"Raised: {iso_time(alert.time)[:19]}Z", f"Key: {alert.key}"]
-        return "\n".join(lines)
+            extras += [f"Raised: {iso_time(alert.time)[:19]}Z", f"Key: {alert.key}"]
+        for count in range(len(extras), 0, -1):
+            text = "\n".join([alert.summary, "", *extras[:count]])
+            if max_length is None or len(text) <= max_length:
+                return text
+        assert max_length is not None
+        if (room := max_length - len(extras[0]) - 2) < _MIN_SUMMARY_LENGTH:
+            return _shortened(alert.summary, max_length)
+        return f"{_shortened(alert.summary, room)}\n\n{extras[0]}"
 
     def links(self, notice: Notice) -> dict[str, str]:
         alert = notice.alert
@@ -50,6 +59,10 @@ class Wording:
             "links": self.links(notice),
             "details": dict(notice.alert.details),
         }
+
+
+def _shortened(text: str, max_length: int) -> str:
+    return text if len(text) <= max_length else text[: max(max_length - 3, 0)].rstrip() + "..."
 
 
 def summary_notice(receiver: str, held: Sequence[Notice], time: float) -> Notice:

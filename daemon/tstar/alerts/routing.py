@@ -23,9 +23,13 @@ def choose_receivers(receivers: Iterable[Receiver], notice: Notice, earlier: Col
 def _wants(receiver: Receiver, alert: Alert) -> bool:
     return (
         any(fnmatchcase(alert.kind, pattern) for pattern in receiver.kinds)
-        and _SEVERITIES.index(alert.severity) >= _SEVERITIES.index(receiver.min_severity)
+        and not is_more_severe(receiver.min_severity, alert.severity)
         and alert.details.get("receiver") != receiver.name  # its own failure could only reach it once that is over
     )
+
+
+def is_more_severe(severity: Severity, other: Severity) -> bool:
+    return _SEVERITIES.index(severity) > _SEVERITIES.index(other)
 
 
 def highest_severity(alerts: Iterable[Alert]) -> Severity:

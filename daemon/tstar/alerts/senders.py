@@ -2,7 +2,7 @@
 
 import ipaddress
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 from urllib.parse import quote, urlsplit
 
@@ -10,15 +10,19 @@ import requests
 
 from tstar import __version__
 from tstar.alerts.messages import Wording
+from tstar.alerts.routing import is_more_severe
 from tstar.alerts.secrets import DeliveryError, failure, mute_library_logs, read_token, read_url
 from tstar.errors import InputError
-from tstar.records.notices import Notice
+from tstar.records.alerts import Severity
+from tstar.records.notices import Delivery, Notice
 from tstar.records.times import iso_time
 from tstar.settings.alerts import Receiver
 
 LEASE_S = 600.0
 """Alertmanager resolves an alert this long after it was last sent."""
-_SHORTEST_FIRING_S = 120.0
+# Alertmanager tells nobody of an alert that ends before its group is next sent: by default, after up to 5 minutes.
+_MIN_FIRING_S = 330.0
+_TITLE_MARKUP = len("\r\n")  # between the title and the body
 _APPRISE_TYPES = {"info": "info", "warning": "warning", "critical": "failure"}
 
 
@@ -38,7 +42,7 @@ def make_sender(receiver: Receiver, wording: Wording) -> Sender:
 
 class AppriseSender:
     def __init__(self, receiver: Receiver, wording: Wording) -> None:
-        from apprise import Apprise  # slow to import, and many sites have no use for it
+        from apprise import Apprise, OverflowMode  # slow to import, and many sites have no use for it
 
         service = Apprise.instantiate(read_url(receiver))
         if service is None:
@@ -47,17 +51,28 @@ class AppriseSender:
                 'for http:// or https://, set type = "webhook" or "alertmanager"'
             )
         service.socket_connect_timeout = service.socket_read_timeout = receiver.timeout_s
+        if service.overflow_mode == OverflowMode.UPSTREAM:  # Apprise would pass all on, for the service to refuse
+            service.overflow_mode = OverflowMode.TRUNCATE
+        self._service = service
         self._apprise = Apprise()
         self._apprise.add(service)
         self._wording = wording
 
     def send(self, notice: Notice, time: float, first_sent_time: float | None = None) -> None:
         kind = "success" if notice.action == "cleared" else _APPRISE_TYPES[notice.alert.severity]
-        result = self._apprise.notify(
-            self._wording.body(notice), self._wording.title(notice), kind, body_format="text", log_level=logging.DEBUG
-        )
+        title = self._wording.title(notice)
+        body = self._wording.body(notice, self._room(title))
+        result = self._apprise.notify(body, title, kind, body_format="text", log_level=logging.DEBUG)
         if not result:
             raise failure(" ".join(entry.message for entry in result.logs() if _is_complaint(entry)))
+
+    def _room(self, title: str) -> int | None:
+        """For the body, in characters; None if the receiver's URL asks for several messages instead."""
+        service = self._service
+        if service.overflow_mode == "split":
+            return None
+        shares_room = service.title_maxlen <= 0 or service.overflow_amalgamate_title
+        return int(service.body_maxlen) - (len(title) + _TITLE_MARKUP if shares_room else 0)
 
 
 def _is_complaint(entry: Any) -> bool:
@@ -75,31 +90,64 @@ class WebhookSender:
 
 
 class AlertmanagerSender:
+    """Alertmanager knows an alert by its labels, and tells people only of a set of labels that is new or has ended.
+
+    So a rise in severity adds a set, which is routed and announced. The earlier sets stay, since their end would be
+    announced as "resolved"; the shipped inhibit rules hide them. A fall in severity changes the annotations alone.
+    """
+
     def __init__(self, receiver: Receiver, wording: Wording) -> None:
         self._endpoint = _Endpoint(receiver, "/api/v2/alerts")
         self._wording = wording
+        self._firing: dict[str, dict[Severity, float]] = {}
+        """By key, the severities that are firing, and since when."""
+
+    def remember(self, key: str, deliveries: Iterable[Delivery]) -> None:
+        """Take up an alert from before a restart, given its deliveries to this receiver, oldest first."""
+        self._firing.pop(key, None)
+        for delivery in deliveries:
+            if delivery.sent_time is not None:
+                self._note(delivery.notice, delivery.sent_time)
 
     def send(self, notice: Notice, time: float, first_sent_time: float | None = None) -> None:
-        # Alertmanager tells nobody of an alert that ends within its group_wait, so a young one is left to lapse.
-        is_over = notice.action == "cleared" and time - (first_sent_time or time) > _SHORTEST_FIRING_S
-        self._endpoint.post([self._posted(notice, time if is_over else time + LEASE_S, time)])
+        since, end_time = self._severities(notice, first_sent_time or time, time), time + LEASE_S
+        if notice.action == "cleared":
+            end_time = max(time, max(since.values()) + _MIN_FIRING_S)
+        self._endpoint.post([self._posted(notice, severity, end_time, time) for severity in reversed(since)])
+        self._note(notice, time)
 
     def renew(self, notices: Sequence[Notice], time: float) -> None:
-        self._endpoint.post([self._posted(notice, time + LEASE_S, time) for notice in notices])
+        firing = [(notice, severity) for notice in notices for severity in self._severities(notice, time, time)]
+        self._endpoint.post([self._posted(notice, severity, time + LEASE_S, time) for notice, severity in firing])
 
-    def _posted(self, notice: Notice, end_time: float, time: float) -> dict[str, Any]:
+    def _severities(self, notice: Notice, first_sent_time: float, time: float) -> dict[Severity, float]:
+        """Those that fire once this notice is sent, lowest first."""
+        severity = notice.alert.severity
+        if not (firing := self._firing.get(notice.alert.key)):
+            return {severity: first_sent_time}
+        has_risen = notice.action != "cleared" and all(is_more_severe(severity, earlier) for earlier in firing)
+        return firing | {severity: time} if has_risen else firing
+
+    def _note(self, notice: Notice, time: float) -> None:
+        if notice.action == "cleared":
+            self._firing.pop(notice.alert.key, None)
+        else:
+            self._firing[notice.alert.key] = self._severities(notice, time, time)
+
+    def _posted(self, notice: Notice, severity: Severity, end_time: float, time: float) -> dict[str, Any]:
         alert, links = notice.alert, self._wording.links(notice)
         labels = {
             "alertname": "Tstar" + alert.kind.title().replace("_", ""),
             "site": self._wording.site,
             "kind": alert.kind,
-            "severity": alert.severity,
+            "severity": severity,
             "key": alert.key,
         }
         return {
             "labels": labels | ({"station": alert.station_id} if alert.station_id else {}),
             "annotations": {
                 "summary": alert.summary,
+                "severity_now": alert.severity,
                 "time": iso_time(alert.time),
                 **{f"{name}_url": url for name, url in links.items()},
             },

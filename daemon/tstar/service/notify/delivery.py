@@ -77,11 +77,7 @@ class ReceiverQueue:
         return not failures
 
     def _deliver(self, db: Database, delivery: Delivery) -> bool:
-        earlier = [
-            each
-            for each in outbox.deliveries_of(db, delivery.notice.alert.key)
-            if each.receiver == delivery.receiver and each.id < delivery.id
-        ]
+        earlier = [each for each in self._history(db, delivery.notice.alert.key) if each.id < delivery.id]
         if delivery.id not in self._unrecorded:
             if state := self._withheld(db, delivery, earlier):
                 outbox.set_state(db, delivery, state)
@@ -94,6 +90,13 @@ class ReceiverQueue:
         outbox.note_sent(db, delivery, self._clock())
         self._unrecorded.discard(delivery.id)
         return True
+
+    def _history(self, db: Database, key: str) -> list[Delivery]:
+        """This receiver's deliveries of an alert, oldest first. Alertmanager's sender is reminded of them."""
+        deliveries = [each for each in outbox.deliveries_of(db, key) if each.receiver == self.receiver.name]
+        if isinstance(self._sender, AlertmanagerSender):
+            self._sender.remember(key, deliveries)
+        return deliveries
 
     def _withheld(self, db: Database, delivery: Delivery, earlier: list[Delivery]) -> DeliveryState | None:
         notice = delivery.notice
@@ -141,6 +144,8 @@ class ReceiverQueue:
     def _renew(self, db: Database, sender: AlertmanagerSender) -> None:
         self._renewed_time = self._clock()
         if notices := [delivery.notice for delivery in outbox.latest_of_active(db, self.receiver.name, "sent")]:
+            for notice in notices:
+                self._history(db, notice.alert.key)
             self._attempt(lambda: sender.renew(notices, self._clock()))
 
     def _attempt(self, send: Callable[[], None]) -> str | None:
@@ -163,7 +168,8 @@ class ReceiverQueue:
 def wording_for(settings: Settings, address: Address) -> Wording:
     if address.host in ("0.0.0.0", "::"):
         address = address._replace(host=socket.gethostname())
-    return Wording(settings.alerts.site, settings.alerts.public_url or f"http://{address}")
+    name = None if "site" in settings.alerts.model_fields_set else settings.volcano.name
+    return Wording(name or settings.alerts.site, settings.alerts.public_url or f"http://{address}")
 
 
 class Dispatcher:
