@@ -75,7 +75,7 @@ def test_metadata_can_be_judged_at_another_time(report):
 
 def test_one_server_down_matters_only_if_the_rest_are_too_few(report, server, closed_port):
     assert f"warning seedlink SeedLink server {closed_port}" in report(seedlink=[closed_port, server])
-    with pytest.raises(InputError, match="too few stations: 0 would detect"):
+    with pytest.raises(InputError, match=f"work: no SeedLink server answers at {closed_port}: check host and port$"):
         report(seedlink=[closed_port])
 
 

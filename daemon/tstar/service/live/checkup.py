@@ -180,6 +180,7 @@ class _Servers:
         self._inventory = inventory
         self._wanted = _channel_ids(inventory.sensors_at(time)) if inventory else []
         self.served: set[ChannelId] = set()
+        self._silent: list[SeedLinkServer] = []
 
     def check(self, servers: Sequence[SeedLinkServer]) -> Iterator[CheckResult]:
         if not servers:
@@ -188,6 +189,10 @@ class _Servers:
         for server in servers:
             yield from self._check_server(server)
         chosen = {channel for server in servers for channel in select_channels(server, self._wanted)}
+        if len(self._silent) == len(servers):
+            addresses = ", ".join(str(server.address) for server in servers)
+            yield CheckResult("error", "seedlink", f"no SeedLink server answers at {addresses}: check host and port")
+            self.served = chosen  # the rest of the report then shows what a right address would give
         yield from _listing("seedlink", "left out: no server's streams choose them", set(self._wanted) - chosen)
         yield from _listing("seedlink", "metadata without data: no server offers them", chosen - self.served)
 
@@ -203,6 +208,7 @@ class _Servers:
             report = probe_server(server, self._wanted)
         except InputError as error:
             yield CheckResult(level, "seedlink", str(error))
+            self._silent.append(server)
         else:
             yield from self._compare(server, report)
 
