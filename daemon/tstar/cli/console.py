@@ -7,13 +7,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from tstar.errors import without_credentials
+
 
 class _StandardError(logging.Handler):
     """Looks the stream up each time, since a progress bar swaps it to keep its own line."""
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            print(self.format(record), file=sys.stderr, flush=True)
+            print(without_credentials(self.format(record)), file=sys.stderr, flush=True)
         except (OSError, ValueError):
             self.handleError(record)
 
