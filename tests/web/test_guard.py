@@ -1,12 +1,17 @@
 import asyncio
 
 import httpx
+import pytest
+from fastapi.testclient import TestClient
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from starlette.responses import PlainTextResponse
 
 from tests.web.stores import client_of
-from tstar.web.guard import LONGEST_URL_BYTES, MAX_WAITING, Guard
+from tstar.settings.root import Settings
+from tstar.web.app import create_view
+from tstar.web.guard import LONGEST_URL_BYTES, MAX_WAITING, Guard, host_names
+from tstar.web.site import WebSite
 
 
 def test_only_short_reads_are_served(db):
@@ -66,3 +71,26 @@ def test_a_crowd_waits_its_turn_and_health_checks_do_not():
             return [*found, sum(answer.status_code == 200 for answer in await asyncio.gather(*requests))]
 
     assert asyncio.run(crowd()) == [503, 200, 3, MAX_WAITING]
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        ("127.0.0.1:8740", 200),
+        ("[::1]:8740", 200),
+        ("localhost", 200),
+        ("tstar:8740", 200),
+        ("Duty.Example.org.", 200),
+        ("alias.example.org:443", 200),
+        ("foreign.example.net:8740", 400),
+        ("127.0.0.1.example.net", 400),
+        ("localhost.example.net", 400),
+        ("[", 400),
+    ],
+)
+def test_only_the_servers_own_names_are_answered(host, status):
+    settings = Settings(
+        alerts={"public_url": "https://duty.example.org"}, service={"allowed_hosts": ["alias.example.org"]}
+    )
+    client = TestClient(create_view(WebSite(None, None), host_names(settings)))
+    assert client.get("/fdsnws/event/1/version", headers={"Host": host}).status_code == status

@@ -20,13 +20,14 @@ def serve(
     from tstar.settings.loading import load_settings
     from tstar.store.database import Database
     from tstar.web.app import create_view
+    from tstar.web.guard import host_names
     from tstar.web.server import WebServer
     from tstar.web.site import WebSite
 
     settings = load_settings(config, database=db, inventory=inventory, listen=listen)
     Database.open(settings.database, write=False).close()
     stations = read_inventory(settings.inventory) if settings.inventory else Inventory(())
-    app, stopped = create_view(WebSite(settings.database, lambda: stations)), threading.Event()
+    app, stopped = create_view(WebSite(settings.database, lambda: stations), host_names(settings)), threading.Event()
     with stopping_on_signals(stopped.set), WebServer(app, settings.listen_address) as server:
         typer.echo(f"http://{server.address}/")
         stopped.wait()

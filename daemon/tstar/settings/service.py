@@ -6,7 +6,7 @@ from tstar.settings.section import Section
 
 
 class ServiceSettings(Section):
-    """Periodic work and disk use."""
+    """Periodic work, disk use, and the web view's names."""
 
     metadata_refresh_s: float = Field(600, ge=1)
     """How often the inventory is looked at for changes."""
@@ -14,3 +14,5 @@ class ServiceSettings(Section):
     """Room for event waveforms in the database. The oldest go first; their results and spectra stay. 0 keeps none."""
     max_database_mb: float = Field(0, ge=0)
     """Beyond this size the oldest results are deleted, with a warning. Waveforms get half at most. 0 for no limit."""
+    allowed_hosts: tuple[str, ...] = Field((), examples=[["tstar.example.org"]])
+    """Domain names that the web view answers to, besides those of `listen` and `alerts.public_url`. `*` allows all."""

@@ -1,7 +1,7 @@
 """The routes, put together."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from http import HTTPStatus
 from pathlib import Path
 
@@ -30,10 +30,14 @@ logger = logging.getLogger(__name__)
 
 
 def create_app(
-    status: Callable[[], DaemonStatus], metrics: Metrics, database: Path, inventory: Callable[[], Inventory]
+    status: Callable[[], DaemonStatus],
+    metrics: Metrics,
+    database: Path,
+    inventory: Callable[[], Inventory],
+    host_names: Collection[str] = (),
 ) -> FastAPI:
     """All that the daemon serves."""
-    app = create_view(WebSite(database, inventory, status))
+    app = create_view(WebSite(database, inventory, status), host_names)
 
     @app.get("/metrics", tags=["daemon"], response_class=PlainTextResponse)
     def prometheus_metrics() -> Response:
@@ -47,11 +51,11 @@ def create_app(
     return app
 
 
-def create_view(site: WebSite) -> FastAPI:
+def create_view(site: WebSite, host_names: Collection[str] = ()) -> FastAPI:
     """What needs a database alone: the pages, the JSON routes and fdsnws-event."""
     # FastAPI's own documentation pages load from a CDN.
     app = FastAPI(title="tstar", version=__version__, docs_url=None, redoc_url=None)
-    app.add_middleware(Guard)
+    app.add_middleware(Guard, host_names=host_names)
     app.mount("/static", StaticFiles(packages=[("tstar.web", "static")]))
     for router in (page_router, api_router, fdsn_router):
         app.include_router(router(site))

@@ -1,11 +1,17 @@
 """Limits on every request, and the headers of every answer."""
 
 import asyncio
+import ipaddress
+import socket
+from collections.abc import Collection
 from contextlib import nullcontext
+from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from tstar.settings.root import Settings
 
 LONGEST_URL_BYTES = 4096
 MAX_WAITING = 64
@@ -21,8 +27,29 @@ _HEADERS = {
 }
 
 
+def host_names(settings: Settings) -> frozenset[str]:
+    """The names that the operator has given to this server."""
+    host = settings.listen_address.host
+    names = [host, urlsplit(settings.alerts.public_url or "").hostname or "", *settings.service.allowed_hosts]
+    if host not in ("127.0.0.1", "::1", "localhost"):
+        names.append(socket.getfqdn())
+    return frozenset(name.lower().rstrip(".") for name in names)
+
+
+def _is_own_host(header: str, names: Collection[str]) -> bool:
+    """A foreign page can point its own domain at this server (DNS rebinding). An address or a bare name is not one."""
+    try:
+        host = (urlsplit(f"//{header}").hostname or "").rstrip(".")
+        if "." in host and host not in names and "*" not in names and not host.endswith(".localhost"):
+            ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
 class Guard:
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, host_names: Collection[str] = ()) -> None:
+        self._host_names = host_names
         self._app = app
         self._turn = asyncio.Semaphore(_AT_ONCE)
         self._admitted = 0
@@ -52,6 +79,8 @@ class Guard:
 
     def _refusal(self, scope: Scope) -> PlainTextResponse | None:
         headers = Headers(scope=scope)
+        if not _is_own_host(headers.get("host", ""), self._host_names):
+            return PlainTextResponse("This name is not the server's. Add it to service.allowed_hosts.\n", 400)
         if scope["method"] not in ("GET", "HEAD"):
             return PlainTextResponse("This service is read-only.\n", 405, {"Allow": "GET, HEAD", "Connection": "close"})
         if len(scope["raw_path"]) + len(scope["query_string"]) > LONGEST_URL_BYTES:

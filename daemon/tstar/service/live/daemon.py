@@ -27,6 +27,7 @@ from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.writer import Stored, Writer
 from tstar.store.database import Database
 from tstar.web.app import create_app
+from tstar.web.guard import host_names
 from tstar.web.metrics.activity import ActivityCollector
 from tstar.web.metrics.alerts import AlertCollector
 from tstar.web.metrics.attenuation import AttenuationCollector
@@ -74,7 +75,9 @@ class Daemon:
             watch = HealthWatch(settings, self._watched_status, lambda: self._context.inventory, self._on_alert)
             receivers = [receiver.name for receiver in settings.alerts.receivers]
             self._metrics.registry.register(AlertCollector(settings.database, receivers, lambda: watch.errors.count))
-            app = create_app(self.status, self._metrics, settings.database, lambda: self._context.inventory)
+            app = create_app(
+                self.status, self._metrics, settings.database, lambda: self._context.inventory, host_names(settings)
+            )
             self.address = stack.enter_context(WebServer(app, settings.listen_address)).address
             stack.enter_context(Dispatcher(settings, self.address, _PARTING_S))
             stack.enter_context(watch)
