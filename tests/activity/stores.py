@@ -12,8 +12,8 @@ from tstar.service.pipeline.local_task import LocalResult, LocalTask
 from tstar.service.pipeline.monitor_evidence import family_evidence
 from tstar.simulate.signals import repeating_quakes
 from tstar.simulate.volcano import SiteChange, Volcano, cone_stations
-from tstar.store.activity import earthquakes_by_family
 from tstar.store.exports.tables import DETECTIONS
+from tstar.store.families import earthquakes_by_family
 
 CONTEXT = context_of(Inventory([]))
 CHANGE_TIME = START + 86400

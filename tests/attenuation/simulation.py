@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tstar.attenuation.monitor import advance
-from tstar.attenuation.observation import BAND_HZ, CODA, DIRECT, Observation, Spectra
+from tstar.attenuation.observation import BAND_HZ, Observation, Phase, Spectra
 from tstar.attenuation.state import State
 from tstar.network.geometry import displace
 from tstar.records.events import Origin
@@ -148,7 +148,7 @@ def residuals_of(watch):
     for (event_id, station_id), point in watch.points.items():
         if station_id != "network":
             cell = values[event_ids.index(event_id), station_ids.index(station_id)]
-            cell[[DIRECT, CODA]] = [
+            cell[[Phase.DIRECT, Phase.CODA]] = [
                 np.nan if each.value is None else each.value for each in (point.direct_s, point.coda_s)
             ]
     values = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)

@@ -79,7 +79,7 @@ def test_a_lasting_change_is_not_absorbed_and_implicates_nobody():
     assert watch.actions == [("raised", FIRST)]
     assert len(watch.state.entries) < WINDOW_EVENTS
     values_s = watch.values_s(FIRST)
-    assert np.median(values_s[-40:]) == pytest.approx(np.median(values_s[15:55]), abs=0.001)
+    assert values_s[-40:].mean() == pytest.approx(values_s[15:55].mean(), abs=0.001)
     assert np.median(values_s[-40:]) == pytest.approx(0.022, abs=0.003)
     assert np.abs(watch.values_s("XX.S01")[15:20].mean()) < 0.004
 

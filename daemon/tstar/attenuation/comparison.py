@@ -1,8 +1,11 @@
 """Every record in the window against its baseline and the other stations.
 
-    t* = the event's common part + the level of this track and group + detour / Q + annual cycle + change
+    a station's t* = the event's common part + the station's baseline + change
 
-Arrays are by entry, track and phase. A baseline record is held against the baseline without itself.
+Neither part is known without the other. So the two are found in turn: the baselines from the records less their
+events' common parts, and each common part as the robust mean of the stations' departures from their baselines. A
+station's change is its departure less the other stations'. The common parts are the network's records, and are held
+against a baseline of their own. Arrays are by event, track and phase.
 """
 
 import math
@@ -10,133 +13,132 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tstar.attenuation.robust import median, ratio, trust, zeroed
-from tstar.attenuation.seasons import annual_terms
-from tstar.attenuation.state import COSINE, COUNT, INDEPENDENT, LEVEL, MEMBER, SINE, SPENT, TRAVEL_TIME, WEIGHT, State
+from tstar.attenuation.levels import WEIGHT_UNIT_S, Baselines, Levels, nearness
+from tstar.attenuation.observation import AGAINST_DIRECT, Phase
+from tstar.attenuation.robust import MAD_TO_SIGMA, median, ratio, trust, zeroed
+from tstar.attenuation.state import Panel, Role, State
 from tstar.records.arrays import Floats, Mask
 
-GROUP_RECORDS = 4
-"""A group needs this many baseline records before it stands on its own."""
-PATCH_CORRELATION = 0.3
+# By phase, the scatter over the formal error until the data show otherwise: about the middle of the field sets.
+_USUAL_SCALES = np.array([1.2, 1.0, 1.2, 1.2])
+_USUAL_NETWORK_SCALES = np.array([0.9, 2.0, 1.1, 1.3])
+_MIN_SCALE = 0.4  # WEBNET's coda, the steadiest in the field sets; less comes from a lucky baseline
+_BORROWED_RECORDS = 5.0  # the weight of the other stations' scatter in a station's own: half of a young baseline
+_PATH_LOSS_SIGMA = 0.01  # 1/Q, for a Q of 100
+_MAX_SQUARE = 2.5**2  # deviations are clipped here, so that one wild record does not blunt the station for good
+_CLIPPED_MEAN_SQUARE = 0.93  # what clipping leaves of the variance, for tails a little heavier than normal
+_MIN_STEPS_FOR_SCALE = 20  # their median then fixes the scatter to a quarter
+_MEDIAN_STEP_TO_SIGMA = MAD_TO_SIGMA / math.sqrt(2)
 
-_USUAL_SCALES = np.array([2.0, 1.0])  # scatter over formal error, by phase, until the data show otherwise
-_SMALLEST_SCALE = 0.5
-_BORROWED_RECORDS = 5.0  # the weight of the other stations' scatter in a station's own
-_PATH_LOSS_SIGMA = 0.01
-_LARGEST_SQUARE = 2.5**2
-_CLIPPED_MEAN_SQUARE = 0.93
+
+class Changes(NamedTuple):
+    """The records of one panel against their baselines."""
+
+    panel: Panel
+    change_s: Floats
+    sigma_s: Floats
+    """The scatter to expect of it."""
+    levels: Levels
+    seasonal_change_s: Floats
+    """The change with the annual cycle left in."""
+    counts: Floats
+    squares: Floats
+    """With `counts`, what each baseline record adds to the panel's sums for the scatter when it leaves the window."""
 
 
 class Comparison(NamedTuple):
-    change_s: Floats
-    """For a station, less the other stations' change; for the network, the change that they share."""
-    sigma_s: Floats
-    """The scatter to expect of it."""
-    baseline_records: Floats
-    """In the record's own group."""
-    baseline_variance: Floats
-    """Of the level, as a share of the scatter's."""
-    seasonal_change_s: Floats
-    """The change from the common part, with the annual cycle left in."""
-    terms: Floats
-    """What each baseline record adds to `State.sums`."""
+    network: Changes
+    stations: Changes
+
+
+class _Scatter(NamedTuple):
+    scales: Floats
+    """By track and phase: the scatter over the formal error."""
+    counts: Floats
     squares: Floats
-    """What it adds to `State.scatter_sums`."""
-
-
-class _Levels(NamedTuple):
-    level_s: Floats
-    annual_s: Floats
-    detour_s: Floats
-    """The travel time beyond the baseline's."""
-    records: Floats
-    variance: Floats
-    terms: Floats
 
 
 def compare(state: State, passes: int = 3) -> Comparison:
-    """Alternate between the levels and the events' common parts, which stay in the state for the next call."""
-    formal_s = state.sigma_s.astype(float)
-    member, is_reference = state.role == MEMBER, _references(state)
-    independence = _independence(state, member)
-    harmonics = annual_terms(np.array([entry.time for entry in state.entries])).T[..., None, None]
-    scales = np.tile(_USUAL_SCALES, (len(state.tracks), 1))
-    trusted = np.ones_like(formal_s)
-    for _ in range(passes):
-        local_s = _local_s(state)
-        levels = _levels(state, local_s, member * trusted / (formal_s / 0.01) ** 2, independence, harmonics)
-        departure_s = state.t_star_s - levels.level_s - levels.annual_s - levels.detour_s * state.path_loss
-        change_s, unit_s, common_s = _differences(departure_s, formal_s, scales, is_reference)
-        _keep_common(state, common_s, levels.level_s[:, 0])
-        change_s[:, 0] = np.where(np.isfinite(formal_s[:, 0]), common_s, np.nan) - (
-            levels.level_s[:, 0] + levels.annual_s[:, 0]
+    """The common parts and the path loss stay in the state, so each call goes on from the last."""
+    near = nearness(state)
+    network = Baselines(state, state.network, near)
+    stations, is_anchored = _compare_stations(state, Baselines(state, state.stations, near), network, passes)
+    return Comparison(_compare_network(state, network, is_anchored), stations)
+
+
+def _compare_stations(state: State, baselines: Baselines, network: Baselines, passes: int) -> tuple[Changes, Mask]:
+    """Also says, by event and phase, where two stations with baselines fix the common part."""
+    panel = state.stations
+    formal_s = panel.sigma_s.astype(float)
+    is_reference = (panel.role != Role.SPENT) & state.unchanged(panel)[..., None]
+    scales, trusted = _USUAL_SCALES, np.ones_like(formal_s)
+    for remaining in reversed(range(passes)):
+        levels = baselines.levels(panel.t_star_s - state.common_s[:, None], trusted)
+        steady_s = levels.level_s + levels.detour_s * state.path_loss
+        change_s, unit_s, common_s = _differences(
+            panel.t_star_s - steady_s - levels.annual_s, formal_s, scales, is_reference
         )
-        deviations = change_s / unit_s
-        scales, squares = _scales(
-            state, np.where(member, deviations / np.sqrt(1 + levels.variance), np.nan), independence
-        )
+        _keep_common(state, common_s, network)
+        # The pattern comes last, since it could trade places with the common parts without end.
+        pattern_s = 0 if remaining else baselines.pattern_s(change_s, trusted)
+        deviations = (change_s - pattern_s) / unit_s
+        scales, counts, squares = _scatter(panel, baselines, deviations / np.sqrt(1 + levels.variance), _USUAL_SCALES)
         trusted = trust(deviations / scales)
         _learn_path_loss(state, change_s, levels.detour_s, is_reference * trusted / (unit_s * scales) ** 2)
-    scales = np.fmax(scales, _recent_scales(deviations))
-    seasonal_s = np.where(np.isfinite(change_s), _local_s(state) - levels.level_s, np.nan)
-    seasonal_s -= levels.detour_s * state.path_loss
-    return Comparison(change_s, unit_s * scales, levels.records, levels.variance, seasonal_s, levels.terms, squares)
+    sigma_s = unit_s * np.fmax(scales, _recent_scales(deviations))
+    seasonal_s = np.where(np.isfinite(change_s), panel.t_star_s - state.common_s[:, None] - steady_s, np.nan)
+    return Changes(panel, change_s - pattern_s, sigma_s, levels, seasonal_s, counts, squares), np.isfinite(common_s)
 
 
-def _local_s(state: State) -> Floats:
-    local_s = state.t_star_s.astype(float)
-    local_s[:, 1:] -= local_s[:, :1]
-    return local_s
+def _compare_network(state: State, baselines: Baselines, is_anchored: Mask) -> Changes:
+    panel, values_s = state.network, _network_values_s(state)
+    formal_s = np.where(is_anchored[:, None], panel.sigma_s.astype(float), np.nan)
+    trusted = np.ones_like(formal_s)
+    for _ in range(2):
+        levels = baselines.levels(values_s, trusted)
+        seasonal_s = np.where(np.isfinite(formal_s), values_s - levels.level_s, np.nan)
+        change_s = seasonal_s - levels.annual_s
+        change_s -= baselines.pattern_s(change_s, trusted)
+        deviations = change_s / formal_s
+        scales, counts, squares = _scatter(
+            panel, baselines, deviations / np.sqrt(1 + levels.variance), _USUAL_NETWORK_SCALES
+        )
+        trusted = trust(deviations / scales)
+    sigma_s = formal_s * np.fmax(scales, _recent_scales(deviations))
+    return Changes(panel, change_s, sigma_s, levels, seasonal_s, counts, squares)
 
 
-def _references(state: State) -> Mask:
-    """A station under an alert is no measure for the others."""
-    is_reference = state.role != SPENT
-    for column, track in enumerate(state.tracks):
-        if track.episode:
-            is_reference[state.rows_since(track.episode.onset_serial), column] = False
-    is_reference[:, 0] = False
-    return is_reference
+def _network_values_s(state: State) -> Floats:
+    common_s = state.network.t_star_s.astype(float)
+    return np.where(AGAINST_DIRECT, common_s - common_s[..., [Phase.DIRECT]], common_s)
 
 
-def _independence(state: State, member: Mask) -> Floats:
-    """What a record is worth beside the other baseline records from its patch."""
-    patches = np.array([entry.patch for entry in state.entries])
-    alike = np.tensordot((patches[:, None] == patches).astype(float), member, 1)
-    return 1 / (1 + PATCH_CORRELATION * np.maximum(alike - 1, 0))
-
-
-def _levels(state: State, local_s: Floats, weight: Floats, independence: Floats, harmonics: Floats) -> _Levels:
-    weight = zeroed(weight + 0 * local_s)
-    terms = np.empty((SINE + 1, *weight.shape))
-    terms[COUNT] = weight > 0
-    terms[INDEPENDENT] = terms[COUNT] * independence
-    terms[WEIGHT] = weight = weight * independence
-    terms[LEVEL] = weight * zeroed(local_s)
-    terms[TRAVEL_TIME] = weight * state.travel_time_s
-    terms[COSINE:] = weight * harmonics
-
-    earlier = state.sums.transpose(3, 0, 1, 2)
-    cells = state.group.astype(np.intp) * weight[0].size + np.arange(weight[0].size).reshape(weight[0].shape)
-    places = np.arange(0, earlier.size, earlier[0].size)[:, None] + cells.ravel()
-    sums = earlier + np.bincount(places.ravel(), terms.ravel(), earlier.size).reshape(earlier.shape)
-    own, overall = sums.take(places).reshape(terms.shape) - terms, sums.sum(axis=1, keepdims=True) - terms
-    # A young group leans on the track's other groups, as on one more record.
-    used = own + ratio(own[COUNT] < GROUP_RECORDS - 1.5, overall[COUNT], 0) * overall
-    means = ratio(used, np.where(overall[COUNT] > 1.5, used[WEIGHT], 0))
-    annual_s = ((harmonics - means[COSINE:]) * state.annual_s[:, None]).sum(axis=0)
-    detour_s, variance = state.travel_time_s - means[TRAVEL_TIME], 1 / np.maximum(own[INDEPENDENT], 1)
-    return _Levels(means[LEVEL], annual_s, detour_s, own[COUNT], variance, terms.transpose(1, 2, 3, 0))
+def _keep_common(state: State, common_s: Floats, network: Baselines) -> None:
+    """Events that only new instruments saw are taken as ordinary on average. That ties them to the network."""
+    panel = state.stations
+    is_read = np.isfinite(panel.t_star_s)
+    is_founding = (is_read & (panel.role == Role.MEMBER)).any(axis=1)
+    is_untied = (
+        is_founding & ~(is_read & panel.is_armed[:, None]).any(axis=1) & np.isfinite(state.network.sigma_s[:, 0])
+    )
+    if (is_untied | is_founding & np.isnan(common_s)).any():
+        values_s = _network_values_s(state)
+        levels_s = network.levels(values_s, np.ones_like(values_s)).level_s[:, 0]
+        usual_s = zeroed(levels_s + AGAINST_DIRECT * levels_s[:, [Phase.DIRECT]])
+        common_s = np.where(is_founding & np.isnan(common_s), usual_s, common_s)
+        if state.network.is_armed[0]:
+            common_s -= is_untied * zeroed(median(np.where(is_untied, common_s - usual_s, np.nan)))
+    state.common_s[:] = common_s
 
 
 def _differences(
     departure_s: Floats, formal_s: Floats, scales: Floats, is_reference: Mask
 ) -> tuple[Floats, Floats, Floats]:
-    """Each departure less the others' robust mean, the formal error of that, and the mean of all."""
+    """Each departure less the other stations' robust mean, the formal error of that, and the mean of all."""
     sigma_s = formal_s * scales
     candidates_s = np.where(is_reference, departure_s, np.nan)
     centre_s = median(candidates_s.swapaxes(0, 1))[:, None]
-    precision, known_s = zeroed((0.01 / sigma_s) ** 2 + 0 * candidates_s), zeroed(candidates_s)
+    precision, known_s = zeroed((WEIGHT_UNIT_S / sigma_s) ** 2) * np.isfinite(candidates_s), zeroed(candidates_s)
     for _ in range(2):
         weight = trust((candidates_s - centre_s) / sigma_s) * precision
         moment, total = weight * known_s, weight.sum(axis=1, keepdims=True)
@@ -144,13 +146,12 @@ def _differences(
     others_s = ratio(moment.sum(axis=1, keepdims=True) - moment, total - weight)
     spread = zeroed(weight * formal_s) ** 2
     unit_s = np.sqrt(formal_s**2 + ratio(np.abs(spread.sum(axis=1, keepdims=True) - spread), (total - weight) ** 2))
-    unit_s[:, 0] = formal_s[:, 0]
     return departure_s - others_s, unit_s, np.where((weight > 0).sum(axis=1) >= 2, centre_s[:, 0], np.nan)
 
 
 def _learn_path_loss(state: State, change_s: Floats, detour_s: Floats, weight: Floats) -> None:
     """Sources that move within a cluster lengthen some paths and shorten others, which is no change in the ground."""
-    weight = zeroed(weight + 0 * change_s)
+    weight = zeroed(weight) * np.isfinite(change_s)
     detour_s = zeroed(detour_s)
     detour_s -= ratio((weight * detour_s).sum(axis=1, keepdims=True), weight.sum(axis=1, keepdims=True), 0)
     # A change is measured from the other stations' mean, which exaggerates it in a small network.
@@ -158,36 +159,32 @@ def _learn_path_loss(state: State, change_s: Floats, detour_s: Floats, weight: F
     detour_s *= stations / (stations - 1)
     pull = (weight * detour_s * zeroed(change_s)).sum(axis=(0, 1)) - np.divide(state.path_loss, _PATH_LOSS_SIGMA**2)
     precision = (weight * detour_s**2).sum(axis=(0, 1)) + _PATH_LOSS_SIGMA**-2
-    state.path_loss = np.maximum(state.path_loss + pull / precision, 0).tolist()
+    path_loss = np.maximum(state.path_loss + pull / precision, 0)
+    path_loss[Phase.NOISE] = 0  # it does not come from the event
+    state.path_loss = path_loss.tolist()
 
 
-def _keep_common(state: State, common_s: Floats, network_level_s: Floats) -> None:
-    """An event that no station with a baseline saw is taken as ordinary, which anchors the first baselines."""
-    unanchored = np.isnan(common_s) & (np.isfinite(state.t_star_s[:, 1:]) & (state.role[:, 1:] == MEMBER)).any(axis=1)
-    state.t_star_s[:, 0] = np.where(unanchored, zeroed(network_level_s), common_s)
+def _scatter(panel: Panel, baselines: Baselines, deviations: Floats, usual_scales: Floats) -> _Scatter:
+    """From the baseline records' deviations, in formal errors. A short baseline borrows from the other tracks'."""
+    deviations = np.where(baselines.is_member, deviations, np.nan)
+    typical = np.fmax(MAD_TO_SIGMA * median(np.abs(deviations)), _MIN_SCALE) ** 2
+    typical = np.fmax(typical, ratio(panel.departed_squares, panel.departed_count))
+    clipped = np.minimum(zeroed(deviations) ** 2, _MAX_SQUARE * typical) / _CLIPPED_MEAN_SQUARE
+    counts, squares = np.isfinite(deviations) * baselines.independence, clipped * baselines.independence
+    count, total = panel.departed_count + counts.sum(axis=0), panel.departed_squares + squares.sum(axis=0)
 
-
-def _scales(state: State, deviations: Floats, independence: Floats) -> tuple[Floats, Floats]:
-    """The baseline's scatter over its formal error. A short baseline borrows from the other stations'."""
-    known = np.isfinite(deviations)
-    typical = np.fmax(1.48 * median(np.abs(deviations)), _SMALLEST_SCALE) ** 2
-    typical = np.fmax(typical, ratio(state.scatter_sums[1], state.scatter_sums[0]))
-    clipped = np.minimum(zeroed(deviations) ** 2, _LARGEST_SQUARE * typical) / _CLIPPED_MEAN_SQUARE
-    squares = np.array([known * independence, clipped * independence])
-    count, total = state.scatter_sums + squares.sum(axis=1)
-
-    prior = np.empty(count.shape)
+    prior = usual_scales**2
     if len(count) > 1:
-        network_count = count[1:].sum(axis=0) / math.sqrt(len(count) - 1)
-        pooled = zeroed(median(ratio(total, count)[1:]))
-        prior[1:] = (network_count * pooled + 2 * _USUAL_SCALES**2) / (network_count + 2)
-    prior[0] = 1.0
+        pooled_count = count.sum(axis=0) / math.sqrt(len(count))  # stations are not independent
+        prior = (pooled_count * zeroed(median(ratio(total, count))) + 2 * prior) / (pooled_count + 2)
     variance = (total + _BORROWED_RECORDS * prior) / (count + _BORROWED_RECORDS - 1)
-    return np.maximum(np.sqrt(variance), _SMALLEST_SCALE), squares
+    return _Scatter(np.maximum(np.sqrt(variance), _MIN_SCALE), counts, squares)
 
 
 def _recent_scales(deviations: Floats) -> Floats:
     """From successive differences, which see a rise in scatter but neither a step nor a drift."""
     packed = np.take_along_axis(deviations, np.argsort(np.isnan(deviations), axis=0, kind="stable"), axis=0)
     steps = np.abs(np.diff(packed, axis=0, prepend=np.nan))
-    return np.where(np.isfinite(steps).sum(axis=0) >= 20, 1.048 * median(steps), np.nan)
+    return np.where(
+        np.isfinite(steps).sum(axis=0) >= _MIN_STEPS_FOR_SCALE, _MEDIAN_STEP_TO_SIGMA * median(steps), np.nan
+    )

@@ -7,7 +7,9 @@ import numpy as np
 
 from tstar.records.arrays import Floats, Mask
 
-_HALF_WEIGHT_SIGMAS = 2.5
+MAD_TO_SIGMA = 1.4826  # of a normal distribution
+
+_HALF_WEIGHT_SIGMAS = 2.5  # near the 2.4 at which Cauchy weights keep 95% of the precision of a mean
 
 
 class Mean(NamedTuple):
@@ -33,6 +35,8 @@ def trust(deviations: Floats) -> Floats:
 
 def median(values: Floats) -> Floats:
     """Along the first axis."""
+    if not values.size:
+        return np.full(values.shape[1:], np.nan)
     ordered = np.sort(values, axis=0).reshape(len(values), -1)
     count, columns = np.isfinite(ordered).sum(axis=0), np.arange(ordered.shape[1])
     middles = ordered[np.maximum(count - 1, 0) // 2, columns] + ordered[count // 2, columns]
@@ -46,7 +50,7 @@ def robust_mean(values: Floats, sigmas: Floats) -> Mean | None:
         return None
     values, sigmas = values[known], sigmas[known]
     centre = float(np.median(values))
-    spread = max(1.0, 1.48 * float(np.median(np.abs(values - centre) / sigmas)))
+    spread = max(1.0, MAD_TO_SIGMA * float(np.median(np.abs(values - centre) / sigmas)))
     for _ in range(4):
         weights = trust((values - centre) / (spread * sigmas)) / (spread * sigmas) ** 2
         centre = float(weights @ values / weights.sum())

@@ -1,30 +1,80 @@
-"""The series that are watched, and each track's score."""
+"""The series that are watched, their witnesses, and each track's score."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tstar.attenuation.baseline import armed_tracks
-from tstar.attenuation.comparison import GROUP_RECORDS, PATCH_CORRELATION, Comparison
-from tstar.attenuation.detector import Likeness, Series, log_odds
-from tstar.attenuation.observation import CODA, DIRECT
+from tstar.attenuation.comparison import Changes, Comparison
+from tstar.attenuation.corner import Corner
+from tstar.attenuation.detector import Detector, Likeness, Scenario, Series
+from tstar.attenuation.levels import GROUP_RECORDS, PATCH_CORRELATION
+from tstar.attenuation.observation import Phase
 from tstar.attenuation.robust import ratio, zeroed
-from tstar.attenuation.state import FRESH, MEMBER, State
+from tstar.attenuation.state import Role, State
 from tstar.records.arrays import Floats, Integers
 from tstar.settings.attenuation import AttenuationSettings
 
 BOTH, DIRECT_ONLY = "direct_and_coda", "direct"
 """A change at the site shows in both phases. One on the path may show in direct S alone."""
+SIGHT_EVENTS = 10
+"""`smallest_step_s` is for an alert within this many events."""
 
-_PATH_SHARE_OF_RATE = 0.1  # the statistic's bound is loose enough to leave room for this, and for the network
-_LASTING_VARIANCE = {BOTH: 0.01, DIRECT_ONLY: 0.15}
-_NETWORK_LASTING_VARIANCE = 0.05
-_SWARM_CORRELATION = 0.5
-_PHASE_CORRELATION = 0.3
-_SIZE_CORRELATION = 0.04  # events of one size share a band, and a bias from the noise
-_NETWORK_SIZE_CORRELATION = 0.3
-_SIZE_CLASS_MW = 0.5
+# Shares of variance that records have in common. Among the first 95 Weiyuan events, direct S correlates by 0.39 with P
+# and by 0.08 with the coda; at Campi Flegrei, by 0.4 and 0.2. The others are judgements, set above what those two
+# sets show, and checked by the false alerts on reordered field series.
+_PHASE_CORRELATIONS = np.array([[1, 0.2, 0.4, 0], [0.2, 1, 0.1, 0], [0.4, 0.1, 1, 0], [0, 0, 0, 1]])
+_SWARM_CORRELATION = 0.6
+_SIZE_CORRELATION = 0.03  # events of one size share a band, and a bias from the noise
+_NETWORK_SIZE_CORRELATION = 0.15  # and any departure from the law of fc against M0
+_SIZE_CLASS_MW = 0.5  # fc differs by 1.8 from one class to the next
+_WITNESS_LASTING_VARIANCE = 0.1  # the noise follows the hour and the weather
+_PAIR_APART_S = 6 * 3600.0  # at one station. At all stations, two odd sources would be enough, so it takes three
+_SEARCH_LOG_ODDS = (
+    3.0  # what not knowing the size, and the heavy tails, cost: fitted to steps imposed in the simulation
+)
+
+
+class _Watch(NamedTuple):
+    """One series that the detector runs on."""
+
+    phases: list[Phase]
+    lasting_variance: float
+    share_of_rate: float
+    """Of the false alerts. The shares add up to more than 1, since the series mostly rise together."""
+    sized_by: str
+    witnesses: tuple[Phase, ...] = ()
+    scenarios: tuple[Scenario, ...] = ()
+    """Their probabilities are judgements."""
+
+
+_NOISE = (
+    (Phase.NOISE,),
+    (Scenario(0.5, (1,)), Scenario(0.5, (0,))),
+)  # it shares a change only if it crosses the same ground
+_STATION_WATCHES = (
+    _Watch([Phase.DIRECT, Phase.CODA], 0.01, 0.5, BOTH, *_NOISE),
+    # Rock that is partly saturated absorbs P about as much as S.
+    _Watch([Phase.DIRECT, Phase.CODA, Phase.P], 0.01, 1.0, BOTH, *_NOISE),
+    _Watch([Phase.DIRECT], 0.15, 0.1, DIRECT_ONLY),
+)
+# The network's coda and P are less its direct S. Where Q of P is half as large again as that of S, its t* changes 0.4
+# times as much. A change throughout the volume acts on the coda for all its lapse time, over three times that of S.
+_NETWORK_WATCH = _Watch(
+    [Phase.DIRECT],
+    0.05,
+    1.0,
+    DIRECT_ONLY,
+    (Phase.CODA, Phase.P, Phase.NOISE),
+    (
+        Scenario(0.2, (0, 0, 1)),
+        Scenario(0.45, (0, 0, 0)),
+        Scenario(0.1, (0, -0.6, 1)),
+        Scenario(0.1, (0, -0.6, 0)),
+        Scenario(0.15, (2.5, -0.6, 0)),
+    ),
+)
 
 
 class Scores(NamedTuple):
@@ -36,51 +86,90 @@ class Scores(NamedTuple):
     onset_row: Integers
 
 
-def watched(state: State, comparison: Comparison, name: str) -> Series:
-    """Records whose own baseline stands. The network's coda is left out: it borrows its fc from direct S."""
-    stands = np.isfinite(comparison.change_s + comparison.sigma_s) & armed_tracks(state)[:, None]
-    stands &= comparison.baseline_records + (state.role == MEMBER) >= GROUP_RECORDS
-    stands[:, : None if name == DIRECT_ONLY else 1, CODA] = False
-    fresh = stands & (state.role == FRESH)
-    used = np.where(fresh.any(axis=2, keepdims=True), fresh, stands)
+def watched(changes: Changes, name: str) -> Series:
+    """The series that sizes a change. The network has only direct S for that."""
+    is_network = any(track.is_network for track in changes.panel.tracks)
+    watch = _NETWORK_WATCH if is_network else next(each for each in _STATION_WATCHES if each.sized_by == name)
+    return _series(changes, watch.phases, watch.lasting_variance)
 
-    weight = np.where(used, comparison.sigma_s**-2.0, 0)
-    share = ratio(weight, weight.sum(axis=2, keepdims=True))
-    parts_s = share * zeroed(comparison.sigma_s)
-    variance = (parts_s**2).sum(axis=2) + 2 * _PHASE_CORRELATION * parts_s[..., DIRECT] * parts_s[..., CODA]
-    lasting = np.full(len(state.tracks), _LASTING_VARIANCE[name])
-    lasting[0] = _NETWORK_LASTING_VARIANCE
-    return Series(
-        change_s=(share * zeroed(comparison.change_s)).sum(axis=2),
-        sigma_s=np.sqrt(variance),
-        is_evidence=fresh.any(axis=2),
-        is_context=np.any(stands & (state.role <= MEMBER), axis=2),
-        baseline_variance=zeroed((share * comparison.baseline_variance).sum(axis=2)),
-        time=np.broadcast_to([[entry.time] for entry in state.entries], variance.shape),
-        lasting_variance=lasting,
+
+def witness(changes: Changes, phase: Phase) -> Series:
+    return _series(changes, [phase], _WITNESS_LASTING_VARIANCE)
+
+
+def score_tracks(state: State, comparison: Comparison, settings: AttenuationSettings) -> tuple[Scores, Scores]:
+    """For the network's panel, and for the stations'."""
+    times = np.array([entry.time for entry in state.entries])
+    sizes = [Corner(*entry.corner).mw // _SIZE_CLASS_MW if entry.corner else -99 for entry in state.entries]
+
+    def detector(size_correlation: float) -> Detector:
+        likenesses = [
+            Likeness(np.array([entry.patch for entry in state.entries]), PATCH_CORRELATION),
+            Likeness(np.array([entry.swarm for entry in state.entries]), _SWARM_CORRELATION),
+            Likeness(np.array(sizes, np.int64), size_correlation),
+        ]
+        return Detector(times, np.array([entry.cluster for entry in state.entries]), likenesses, settings.min_change_s)
+
+    rate = settings.false_alert_rate
+    return (
+        _scores(detector(_NETWORK_SIZE_CORRELATION), comparison.network, [_NETWORK_WATCH], rate, math.inf),
+        _scores(detector(_SIZE_CORRELATION), comparison.stations, _STATION_WATCHES, rate, _PAIR_APART_S),
     )
 
 
-def score_tracks(state: State, comparison: Comparison, settings: AttenuationSettings) -> Scores:
-    patches = Likeness(np.array([entry.patch for entry in state.entries]), PATCH_CORRELATION)
-    swarms = Likeness(np.array([entry.swarm for entry in state.entries]), _SWARM_CORRELATION)
-    sizes = np.array([entry.corner[0] // _SIZE_CLASS_MW if entry.corner else -99 for entry in state.entries], np.int64)
-    count = len(state.tracks)
-    scores = Scores(np.zeros(count), [BOTH] * count, np.zeros(count, np.int64))
-    stations, network = np.arange(1, count), np.array([0])
-    everything = {name: watched(state, comparison, name) for name in (BOTH, DIRECT_ONLY)}
-    for name, columns, size_correlation, share_of_rate in (
-        (BOTH, stations, _SIZE_CORRELATION, 1.0),
-        (DIRECT_ONLY, stations, _SIZE_CORRELATION, _PATH_SHARE_OF_RATE),
-        (DIRECT_ONLY, network, _NETWORK_SIZE_CORRELATION, 1.0),
-    ):
-        columns = columns[everything[name].is_evidence[:, columns].any(axis=0)]
-        if not len(columns):
+def smallest_step_s(series: Series, column: int, false_alert_rate: float, min_change_s: float) -> float | None:
+    """The step that would more likely than not raise an alert within `SIGHT_EVENTS` of the track's records.
+
+    It follows from the scatter of its latest records and the error of its baseline, with no help from the witnesses.
+    """
+    rows = np.flatnonzero(series.is_context[:, column] | series.is_evidence[:, column])[-2 * SIGHT_EVENTS :]
+    if not len(rows):
+        return None
+    precision = series.sigma_s[rows, column] ** -2.0
+    shared = np.average(series.baseline_variance[rows, column], weights=precision) + series.lasting_variance
+    variance = (1 / SIGHT_EVENTS + shared + _SIZE_CORRELATION) / precision.mean()
+    return max(math.sqrt(2 * (_SEARCH_LOG_ODDS - math.log(false_alert_rate)) * variance), min_change_s)
+
+
+def _scores(
+    detector: Detector, changes: Changes, watches: Sequence[_Watch], rate: float, pair_apart_s: float
+) -> Scores:
+    """Each track's highest, over the watches."""
+    count = len(changes.panel.tracks)
+    scores = Scores(np.zeros(count), [watches[0].sized_by] * count, np.zeros(count, np.int64))
+    witnesses = {phase: witness(changes, phase) for phase in watches[0].witnesses}
+    for watch in watches:
+        series = _series(changes, watch.phases, watch.lasting_variance)
+        if not len(columns := np.flatnonzero(series.is_evidence.any(axis=0))):
             continue
-        series = Series._make(part[..., columns] for part in everything[name])
-        odds, onset_rows = log_odds(series, [patches, swarms, Likeness(sizes, size_correlation)], settings.min_change_s)
-        threshold = -math.log(settings.false_alert_rate * share_of_rate)
-        for column, score, onset_row in zip(columns, odds / threshold, onset_rows, strict=True):
+        seen = [witnesses[phase].of_tracks(columns) for phase in watch.witnesses]
+        log_odds, onset_rows = detector.odds(series.of_tracks(columns), seen, watch.scenarios, pair_apart_s)
+        for column, score, row in zip(
+            columns, log_odds / -math.log(rate * watch.share_of_rate), onset_rows, strict=True
+        ):
             if score > scores.score[column]:
-                scores.score[column], scores.series[column], scores.onset_row[column] = score, name, onset_row
+                scores.score[column], scores.series[column], scores.onset_row[column] = score, watch.sized_by, row
     return scores
+
+
+def _series(changes: Changes, phases: list[Phase], lasting_variance: float) -> Series:
+    """The weighted mean over some phases, of the records whose own baseline stands."""
+    levels = changes.levels
+    role, change_s, sigma_s = (each[..., phases] for each in (changes.panel.role, changes.change_s, changes.sigma_s))
+    stands = np.isfinite(change_s + sigma_s) & changes.panel.is_armed[:, None]
+    stands &= levels.records[..., phases] + (role == Role.MEMBER) >= GROUP_RECORDS
+    fresh = stands & (role == Role.FRESH)
+    used = np.where(fresh.any(axis=2, keepdims=True), fresh, stands)
+
+    weight = np.where(used, sigma_s**-2.0, 0)
+    share = ratio(weight, weight.sum(axis=2, keepdims=True))
+    parts_s = share * zeroed(sigma_s)
+    variance = (parts_s @ _PHASE_CORRELATIONS[np.ix_(phases, phases)] * parts_s).sum(axis=2)
+    return Series(
+        change_s=(share * zeroed(change_s)).sum(axis=2),
+        sigma_s=np.sqrt(variance),
+        is_evidence=fresh.any(axis=2),
+        is_context=np.any(stands & (role != Role.SPENT), axis=2),
+        baseline_variance=zeroed((share * levels.variance[..., phases]).sum(axis=2)),
+        lasting_variance=lasting_variance,
+    )

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from tstar.attenuation.robust import ratio
-from tstar.attenuation.state import MONTHS_KEPT, State
+from tstar.attenuation.robust import ratio, zeroed
+from tstar.attenuation.state import MONTHS_KEPT, Panel, State
 from tstar.records.arrays import Floats
 
 YEAR_S = 365.2425 * 86400
 
 _MONTH_S = YEAR_S / 12
-_SHORTEST_SPAN_MONTHS = 23  # in less, one passing change can look like a cycle
-_MIN_MONTHS = 16
-_MIN_EXPLAINED = 0.6  # of the variance about a trend
+_MIN_SPAN_MONTHS = 23  # in less, one passing change can look like a cycle
+_MIN_MONTHS = 16  # four for each of the fitted terms
+_MIN_EXPLAINED = 0.6  # of the variance about a trend: 16 months of chance reach this once in 250 fits
 
 
 def annual_terms(times: Floats) -> Floats:
@@ -25,29 +25,30 @@ def turn_month(state: State, time: float) -> None:
     month = int(time // _MONTH_S)
     if state.month is not None and month <= state.month:
         return
-    if state.month is not None:
-        for passed in range(max(state.month, month - MONTHS_KEPT) + 1, month + 1):
-            state.months[passed % MONTHS_KEPT] = 0
-    state.month = month
     months = np.arange(month - MONTHS_KEPT + 1, month)
-    counts, totals_s = np.moveaxis(state.months[months % MONTHS_KEPT].astype(float), -1, 0)
-    means_s = ratio(totals_s, counts)
-    for column, phase in np.argwhere(np.count_nonzero(counts, axis=0) >= _MIN_MONTHS):
-        seen = counts[:, column, phase] > 0
-        cycle = _cycle(months[seen].astype(float), means_s[seen, column, phase])
-        # A real change spoils the fit, and must not make a station forget its cycle.
-        if cycle is not None:
-            state.annual_s[:, column, phase] = cycle
+    for panel in state.panels:
+        for passed in range(max(state.month or month, month - MONTHS_KEPT) + 1, month + 1):
+            panel.blank("month", passed % MONTHS_KEPT)
+        counts = panel.month_counts[months % MONTHS_KEPT].astype(float)
+        means_s = ratio(panel.month_sums_s[months % MONTHS_KEPT].astype(float), counts)
+        for column, phase in np.argwhere(np.count_nonzero(counts, axis=0) >= _MIN_MONTHS):
+            seen = counts[:, column, phase] > 0
+            cycle = _cycle(months[seen].astype(float), means_s[seen, column, phase])
+            # A real change spoils the fit, and must not make a station forget its cycle.
+            if cycle is not None:
+                panel.annual_s[:, column, phase] = cycle
+    state.month = month
 
 
-def note_month(state: State, changes_s: Floats) -> None:
+def note_month(state: State, panel: Panel, changes_s: Floats) -> None:
     """Add one event's changes, with the annual cycle left in them, to the latest month."""
-    known = np.isfinite(changes_s)
-    state.months[(state.month or 0) % MONTHS_KEPT] += np.stack([known, np.where(known, changes_s, 0)], axis=-1)
+    place = (state.month or 0) % MONTHS_KEPT
+    panel.month_counts[place] += np.isfinite(changes_s)
+    panel.month_sums_s[place] += zeroed(changes_s)
 
 
 def _cycle(months: Floats, means_s: Floats) -> Floats | None:
-    if months[-1] - months[0] < _SHORTEST_SPAN_MONTHS or len(set(months % 12)) < 9:
+    if months[-1] - months[0] < _MIN_SPAN_MONTHS or len(set(months % 12)) < 9:
         return None
     trend = np.column_stack([np.ones_like(months), months - months.mean()])
     design = np.column_stack([trend, annual_terms((months + 0.5) * _MONTH_S)])

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tstar.cli.calibrate import path_columns
-from tstar.cli.flags import time_flag
+from tstar.cli.flags import period_flag, time_flag
 from tstar.cli.options import ConfigOption, DatabaseOption
 from tstar.cli.reports import ReportFormat, ReportFormatOption, interval_text, print_columns
 from tstar.errors import InputError
@@ -78,17 +78,7 @@ def attenuation(
 
 
 def _periods(texts: list[str]) -> list["Window"]:
-    from tstar.records.waveforms import Window
-
-    periods = []
-    for text in texts:
-        if text.count("/") != 1:
-            raise InputError(f"--period {text!r} is not START/END, such as 2011-01-01/2011-08-01")
-        start, end = (part.strip() or None for part in text.split("/"))
-        periods.append(Window(time_flag("--period", start, -math.inf), time_flag("--period", end, math.inf)))
-        if periods[-1].duration_s <= 0:
-            raise InputError(f"--period {text!r} does not end after it starts")
-    periods.sort()
+    periods = sorted(map(period_flag, texts))
     if any(earlier.end_time > later.start_time for earlier, later in pairwise(periods)):
         raise InputError("--period: the periods overlap")
     return periods

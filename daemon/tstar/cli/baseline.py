@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from tstar.cli.bulletin import print_alert
-from tstar.cli.flags import open_database
+from tstar.cli.flags import open_database, period_flag
 from tstar.cli.options import ConfigOption, DatabaseOption
 from tstar.cli.reports import ReportFormat
 from tstar.errors import InputError
@@ -23,7 +23,7 @@ baseline = typer.Typer(
 StationsArgument = Annotated[list[str] | None, typer.Argument(metavar="[STATION]...", help="NET.STA, or `network`.")]
 AllOption = Annotated[bool, typer.Option("--all", help="Every station, and the network.")]
 
-_HEADER = "station       since       last event  events  clusters  direct_ms  coda_ms  change_ms  score  state"
+_HEADER = "station       since       last event  events  clusters  direct_ms  coda_ms  change_ms  score  sees_ms  state"
 
 
 @baseline.command()
@@ -32,7 +32,10 @@ def show(
     file_format: Annotated[ReportFormat, typer.Option("--format", case_sensitive=False)] = ReportFormat.TABLE,
     config: ConfigOption = None,
 ) -> None:
-    """One line for each station and instrument: its baseline, scatter, present change and score."""
+    """One line for each station and instrument: its baseline, scatter, present change and score.
+
+    `sees_ms` is the smallest step in t* that it would catch within 10 events.
+    """
     import sys
 
     from tstar.store.attenuation import baseline_statuses
@@ -53,15 +56,27 @@ def pin(
     stations: StationsArgument = None,
     everything: AllOption = False,
     release: Annotated[bool, typer.Option("--release", help="Let them grow again.")] = False,
+    period: Annotated[
+        str | None,
+        typer.Option(metavar="START/END", help="Make this past period the baseline. UTC; either end may be empty."),
+    ] = None,
     db: DatabaseOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Keep baselines as they are: later events no longer add to them."""
-    from tstar.service.pipeline.monitor import pin_baselines
+    """Keep baselines as they are, or as they were in a past period: later events no longer add to them."""
+    from tstar.service.pipeline.monitor import pin_baselines, pin_to_period
+    from tstar.settings.loading import load_settings
 
-    chosen = _chosen(stations, everything)
+    chosen, window = _chosen(stations, everything), None if period is None else period_flag(period)
+    if release and window:
+        raise InputError("give --period or --release, not both")
     with open_database(config, db, write=True) as database:
-        pin_baselines(database, chosen, pinned=not release)
+        if window:
+            chosen, changes = pin_to_period(database, chosen, window, load_settings(config, database=db))
+            for change in changes:
+                print_alert(change)
+        else:
+            pin_baselines(database, chosen, pinned=not release)
     typer.echo(f"{'Released' if release else 'Pinned'} {', '.join(chosen) or 'all baselines'}", err=True)
 
 
@@ -100,6 +115,7 @@ def _line(status: BaselineStatus) -> str:
 
     states = {
         "ALERT": status.alert_key is not None,
+        "CHECK STATION": status.instrument_alert_key is not None,
         "armed" if status.armed else "learning": status.is_current,
         "earlier instrument": not status.is_current,
         "pinned": status.pinned,
@@ -108,6 +124,6 @@ def _line(status: BaselineStatus) -> str:
         f"{status.station_id:13} {iso_time(status.first_time)[:10]}  {iso_time(status.last_time)[:10]}"
         f"{status.baseline_events:8d}{len(status.cluster_events):10d}"
         f"{number(status.direct_scatter_s, 1000, 11)}{number(status.coda_scatter_s, 1000, 9)}"
-        f"{number(status.change_s, 1000, 11)}{number(status.score, 1, 7, 2)}"
+        f"{number(status.change_s, 1000, 11)}{number(status.score, 1, 7, 2)}{number(status.smallest_step_s, 1000, 9)}"
         f"  {', '.join(name for name, holds in states.items() if holds)}"
     )

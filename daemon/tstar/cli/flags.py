@@ -1,5 +1,6 @@
 """From the text of shared flags to what they stand for."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 from tstar.errors import InputError
 
 if TYPE_CHECKING:
+    from tstar.records.waveforms import Window
     from tstar.store.database import Database
 
 
@@ -35,3 +37,16 @@ def time_flag(flag: str, text: str | None, default: float) -> float:
         return parse_time(text)
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from error
+
+
+def period_flag(text: str) -> "Window":
+    """The value of `--period`."""
+    from tstar.records.waveforms import Window
+
+    if text.count("/") != 1:
+        raise InputError(f"--period {text!r} is not START/END, such as 2011-01-01/2011-08-01")
+    start, end = (part.strip() or None for part in text.split("/"))
+    period = Window(time_flag("--period", start, -math.inf), time_flag("--period", end, math.inf))
+    if period.duration_s <= 0:
+        raise InputError(f"--period {text!r} does not end after it starts")
+    return period

@@ -48,3 +48,8 @@ class BaselineStatus:
     annual_amplitude_s: float | None
     """None until an annual cycle has been learned."""
     alert_key: str | None
+    """Of an active alert on attenuation."""
+    smallest_step_s: float | None = None
+    """The smallest step in t* that would more likely than not raise an alert within 10 events; None until armed."""
+    instrument_alert_key: str | None = None
+    """Of an active alert on the instrument, or on a resonance."""

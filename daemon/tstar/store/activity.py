@@ -1,24 +1,12 @@
 """Counts of detections."""
 
-from tstar.records.activity import SignalClass
 from tstar.records.alerts import Alert
 from tstar.records.waveforms import Window
 from tstar.store.alerts import load_alert
-from tstar.store.columns import time_limits
 from tstar.store.database import Database
 
 _FINAL = "detections WHERE time_s > ? AND time_s <= ? AND NOT provisional"
 _COUNTED = f"{_FINAL} AND coalesce(class, '') NOT IN ('glitch', 'tremor')"
-
-
-def earthquakes_by_family(db: Database, window: Window) -> dict[str, list[str]]:
-    """The ids of the members of families that have repeated, in time order."""
-    query = """SELECT family_id, member.event_id FROM event_classes AS member JOIN families ON families.id = family_id
-        WHERE time_s >= ? AND time_s < ? AND members > 1 AND member.class = ? ORDER BY time_s, member.event_id"""
-    members: dict[str, list[str]] = {}
-    for row in db.rows(query, [*time_limits(window), SignalClass.VOLCANO_TECTONIC.value]):
-        members.setdefault(row["family_id"], []).append(row["event_id"])
-    return members
 
 
 def counts_by_class(db: Database, after_time: float, until_time: float) -> dict[str, int]:

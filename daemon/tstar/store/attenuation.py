@@ -4,6 +4,8 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from tstar.attenuation.control import statuses
+from tstar.attenuation.observation import Kinship
+from tstar.records.activity import SignalClass
 from tstar.records.attenuation import BaselineStatus, SeriesPoint
 from tstar.records.estimates import Estimate
 from tstar.records.events import Event
@@ -16,11 +18,12 @@ from tstar.store.events import predecessor_id
 DELTAS = ("delta_t_star_s", "delta_t_star_coda_s")
 DELTA_SUFFIXES = ("", "_low", "_high", "_reason")
 
-_SAME_ORIGIN_S = 2.0
+_SAME_ORIGIN_S = 2.0  # how far a new location may move an origin time
 _VALUES = [name + suffix for name in DELTAS for suffix in DELTA_SUFFIXES]
 _SAVE_POINT = (
     f"INSERT INTO attenuation_series (event_id, station, time_s, epoch, cluster, score, {', '.join(_VALUES)})"
-    f" VALUES (?, ?, ?, ?, ?, ?{', ?' * len(_VALUES)}) ON CONFLICT (event_id, station) DO UPDATE"
+    f" SELECT event_id, ?, ?, ?, ?, ?{', ?' * len(_VALUES)} FROM attenuation_events WHERE event_id = ?"
+    " ON CONFLICT (event_id, station) DO UPDATE"
     f" SET {', '.join(f'{column} = excluded.{column}' for column in _VALUES)}"
 )
 
@@ -45,6 +48,23 @@ def counted_id(db: Database, event: Event, replaced_ids: Collection[str] = ()) -
     return predecessor_id(db, event, {row["event_id"]: row["time_s"] for row in near})
 
 
+def counted_ids_between(db: Database, window: Window) -> list[str]:
+    """The newest first."""
+    query = "SELECT event_id FROM attenuation_events WHERE time_s >= ? AND time_s < ? ORDER BY time_s DESC"
+    return [row["event_id"] for row in db.rows(query, time_limits(window))]
+
+
+def kinship_of(db: Database, event_id: str) -> Kinship | None:
+    """None for a glitch or tremor, and for a hybrid or long-period event that has not repeated."""
+    query = """SELECT detections.class, family_id, members FROM detections LEFT JOIN families ON families.id = family_id
+        WHERE detections.event_id = ?"""
+    row = next(db.rows(query, [event_id]), {"class": None, "family_id": None})
+    if row["class"] in (None, SignalClass.VOLCANO_TECTONIC):
+        return Kinship(row["family_id"])
+    is_comparable = row["class"] in (SignalClass.HYBRID, SignalClass.LONG_PERIOD) and (row["members"] or 0) > 1
+    return Kinship(row["family_id"], is_earthquake=False) if is_comparable else None
+
+
 def count_event(db: Database, event: Event) -> None:
     db.insert("attenuation_events", [{"event_id": event.id, "time_s": float(event.origin.time)}])
 
@@ -54,10 +74,14 @@ def rename_event(db: Database, old_id: str, new_id: str) -> None:
 
 
 def save_points(db: Database, points: Sequence[SeriesPoint]) -> None:
-    """A point that is saved again takes the new values, and keeps the score that it had at the time."""
+    """A point that is saved again takes the new values, and keeps the score that it had at the time.
+
+    The monitor may still revise an event that has been deleted to save space. That point is left out.
+    """
     rows = [
-        [point.event_id, point.station_id, point.time, point.epoch, point.cluster, point.score]
+        [point.station_id, point.time, point.epoch, point.cluster, point.score]
         + [part for each in (point.direct_s, point.coda_s) for part in (each.value, each.low, each.high, each.reason)]
+        + [point.event_id]
         for point in points
     ]
     with db.atomic():

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 from tstar.records.activity import SignalClass
 from tstar.records.detections import Family, Template, TemplateTrace
-from tstar.store.columns import real, strict_json
+from tstar.records.waveforms import Window
+from tstar.store.columns import real, strict_json, time_limits
 from tstar.store.database import Database
 
 _VOTERS = 50  # the latest members: enough to outvote chance, and few enough to follow a drumbeat at no cost
@@ -58,6 +59,16 @@ def set_family_class(db: Database, family_id: str, signal_class: SignalClass | N
     with db.atomic():
         if db.sql.execute("UPDATE families SET class = ?1 WHERE id = ?2 AND class IS NOT ?1", values).rowcount:
             db.sql.execute("UPDATE detections SET class = ?1 WHERE family_id = ?2", values)
+
+
+def earthquakes_by_family(db: Database, window: Window) -> dict[str, list[str]]:
+    """The ids of the members of families that have repeated, in time order."""
+    query = """SELECT family_id, member.event_id FROM event_classes AS member JOIN families ON families.id = family_id
+        WHERE time_s >= ? AND time_s < ? AND members > 1 AND member.class = ? ORDER BY time_s, member.event_id"""
+    members: dict[str, list[str]] = {}
+    for row in db.rows(query, [*time_limits(window), SignalClass.VOLCANO_TECTONIC.value]):
+        members.setdefault(row["family_id"], []).append(row["event_id"])
+    return members
 
 
 def count_repeating_families(db: Database, since_time: float) -> int:

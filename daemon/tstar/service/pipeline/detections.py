@@ -97,8 +97,7 @@ class SignalStore:
         save_measured(db, self.context, job, measured, self.calibration, provisional=False)
         self.search.save(detection, match, job.event.id, self._template_starts(job))
         alerts = follow_swarm(db, settings.activity, detection.time)
-        if signal_class in (None, SignalClass.VOLCANO_TECTONIC):
-            alerts += monitor_event(db, measured, settings, replaced_ids)
+        alerts += monitor_event(db, measured, settings, replaced_ids)
         return Outcome((measured,), alerts)
 
     def add_onset(self, onset_times: Mapping[str, float], found_by: FoundBy) -> Outcome:

@@ -7,18 +7,23 @@ operator's command beside the daemon needs no care.
 import logging
 from collections.abc import Collection
 from functools import partial
+from itertools import islice
 
 from tstar.attenuation import control
+from tstar.attenuation.baseline import FULL_RECORDS
 from tstar.attenuation.monitor import advance, is_out_of_order, look_back
-from tstar.attenuation.observation import observe
+from tstar.attenuation.observation import Observation, observe
 from tstar.records.alerts import AlertChange
 from tstar.records.measurements import MeasuredEvent
+from tstar.records.waveforms import Window
 from tstar.service.pipeline.alerts import record_alerts
 from tstar.service.pipeline.monitor_evidence import activity_findings
+from tstar.settings.measurement import MeasurementSettings
 from tstar.settings.root import Settings
-from tstar.store.attenuation import count_event, counted_id, rename_event, save_points
+from tstar.store.attenuation import count_event, counted_id, counted_ids_between, kinship_of, rename_event, save_points
 from tstar.store.attenuation_state import forget_spectra, keep_spectra, load_state, recall_spectra, save_state
 from tstar.store.database import Database, StorageError
+from tstar.store.events import load_event
 
 logger = logging.getLogger(__name__)
 
@@ -48,6 +53,22 @@ def pin_baselines(db: Database, station_ids: Collection[str], pinned: bool = Tru
         save_state(db, state)
 
 
+def pin_to_period(
+    db: Database, station_ids: Collection[str], period: Window, settings: Settings
+) -> tuple[list[str], tuple[AlertChange, ...]]:
+    """Make the period's latest stored events the baseline. Returns the stations pinned, and the alerts cleared."""
+    with db.atomic():
+        state = load_state(db)
+        stored = filter(None, (load_event(db, event_id) for event_id in counted_ids_between(db, period)))
+        observations = filter(None, (observe_stored(db, measured, settings.measurement) for measured in stored))
+        latest = list(islice(observations, FULL_RECORDS))[::-1]
+        pinned, changes = control.pin_to_period(
+            state, station_ids, latest, partial(recall_spectra, db), settings.attenuation
+        )
+        save_state(db, state)
+        return pinned, record_alerts(db, changes)
+
+
 def reset_baselines(db: Database, station_ids: Collection[str]) -> tuple[AlertChange, ...]:
     with db.atomic():
         state = load_state(db)
@@ -56,8 +77,14 @@ def reset_baselines(db: Database, station_ids: Collection[str]) -> tuple[AlertCh
         return record_alerts(db, changes)
 
 
+def observe_stored(db: Database, measured: MeasuredEvent, settings: MeasurementSettings) -> Observation | None:
+    """With the class and the family that are stored for the event."""
+    kinship = kinship_of(db, measured.event.id)
+    return kinship and observe(measured, settings, kinship)
+
+
 def _count(db: Database, measured: MeasuredEvent, settings: Settings) -> tuple[AlertChange, ...]:
-    observation = observe(measured, settings.measurement)
+    observation = observe_stored(db, measured, settings.measurement)
     if observation is None:
         return ()
     count_event(db, measured.event)

@@ -6,17 +6,16 @@ from itertools import islice, zip_longest
 
 from tstar.activity.dsar import dsar_change
 from tstar.activity.ratios import ratio_change
-from tstar.attenuation.verdict import UNDECIDED, Finding, Verdict
+from tstar.attenuation.verdict import CLEAR_SIGMAS, MIN_SHARE, UNDECIDED, Finding, Verdict
 from tstar.records.activity import ChangeEvidence
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
-from tstar.store.activity import earthquakes_by_family, last_alert
+from tstar.store.activity import last_alert
 from tstar.store.amplitudes import dsar_series
 from tstar.store.database import Database
+from tstar.store.families import earthquakes_by_family
 from tstar.store.measurements import load_measurements
 
-_CLEAR_SIGMAS = 3.0
-_MIN_SHARE = 0.5  # of the monitor's change
 _MIN_PAIRS = 2
 _MAX_PAIRS = 12
 _LONGEST_DSAR_PERIOD_S = 7 * 86400
@@ -39,12 +38,12 @@ def _of_families(evidence: ChangeEvidence, change_s: float) -> Verdict:
     if _confirms(evidence, change_s):
         return "medium"
     value_s, sigma_s = _along(evidence, change_s)
-    return "source" if value_s + _CLEAR_SIGMAS * sigma_s < _MIN_SHARE * abs(change_s) else UNDECIDED
+    return "source" if value_s + CLEAR_SIGMAS * sigma_s < MIN_SHARE * abs(change_s) else UNDECIDED
 
 
 def _confirms(evidence: ChangeEvidence, change_s: float) -> bool:
     value_s, sigma_s = _along(evidence, change_s)
-    return value_s > max(_CLEAR_SIGMAS * sigma_s, _MIN_SHARE * abs(change_s))
+    return value_s > max(CLEAR_SIGMAS * sigma_s, MIN_SHARE * abs(change_s))
 
 
 def _along(evidence: ChangeEvidence, change_s: float) -> tuple[float, float]:

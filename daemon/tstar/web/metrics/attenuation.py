@@ -19,6 +19,14 @@ _GAUGES: dict[str, tuple[str, Callable[[BaselineStatus], float | None]]] = {
     "score": ("The change detector's score; 1 raises an alert.", lambda status: status.score),
     "armed": ("1 once the baseline is long enough for alerts.", lambda status: status.armed),
     "alert": ("1 while an alert is active.", lambda status: status.alert_key is not None),
+    "instrument_alert": (
+        "1 while an alert on the instrument, or on a site resonance, is active.",
+        lambda status: status.instrument_alert_key is not None,
+    ),
+    "smallest_step_seconds": (
+        "The smallest step in t* that would be caught within 10 events.",
+        lambda status: status.smallest_step_s,
+    ),
     "baseline_events": ("Events in the baseline.", lambda status: status.baseline_events),
     "last_event_timestamp_seconds": ("Origin time of the last event used.", lambda status: status.last_time),
 }
