@@ -110,7 +110,9 @@ def deficit(spectrum: NetSpectrum, path: PathLoss) -> float:
     excess = flattened[peaks] - flattened - math.pi * max_t_star_s * run_hz
     fall, reach_hz = generously[peaks] - generously[: top + 1], run_hz[:, top, None]
     sag = fall - np.maximum(fall[:, -1:], 0) * run_hz[:, : top + 1] / np.where(reach_hz > 0, reach_hz, 1)
-    falls = np.maximum(np.where(run_hz >= 0, excess, 0).max(axis=1), np.where(run_hz[:, : top + 1] >= 0, sag, 0).max(axis=1))
+    falls = np.maximum(
+        np.where(run_hz >= 0, excess, 0).max(axis=1), np.where(run_hz[:, : top + 1] >= 0, sag, 0).max(axis=1)
+    )
     if high_frequency_share(spectrum) >= MIN_HIGH_FREQUENCY_SHARE:
         return float(falls.max()) / math.log(10)
     # Below its corner an earthquake's displacement is flat, and a resonance falls on that side too. So does a site's

@@ -120,9 +120,7 @@ def observe(
         Spectra(keys, log_amplitude[kept], weight[kept], coda_length_s[kept]),
         kinship or Kinship(),
         {
-            each.station_id: ComponentLevels(
-                each.response_key, getattr(each, "component_rms_m_s", {}), getattr(each, "dead_channels", ())
-            )
+            each.station_id: ComponentLevels(each.response_key, each.component_rms_m_s, each.dead_channels)
             for each in measured.stations
         },
     )

@@ -89,7 +89,13 @@ def measure_sensor(
         ml=ml,
         k_rautian=k_rautian,
         dead_channels=dead,
+        component_rms_m_s=_rms_m_s(components, windows["coda"]) if "coda" in spectra else {},
     )
+
+
+def _rms_m_s(components: Sequence[Component], window: Window) -> dict[str, float]:
+    samples = {each.channel.id.channel: each.motion_in(window).velocity.cut(window).samples for each in components}
+    return {code: float(np.sqrt(own @ own / len(own))) for code, own in samples.items()}
 
 
 def _before_surge(

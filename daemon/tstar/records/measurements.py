@@ -1,7 +1,7 @@
 """What is measured on one earthquake."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from tstar.records.arrays import Floats, Mask
@@ -74,6 +74,8 @@ class StationMeasurement:
     k_rautian: Estimate
     dead_channels: tuple[str, ...] = ()
     """The codes of those that sent samples but did not record the ground. They are not stored."""
+    component_rms_m_s: Mapping[str, float] = field(default_factory=dict)
+    """Of the coda, by channel code, if it has a spectrum. It is not stored."""
 
     @property
     def ml_components(self) -> Components | None:
