@@ -11,13 +11,15 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from lxml import etree
 
-from tests.store.examples import TIME, measured_event, station, with_event
+from tests.store.examples import TIME, detection_at, measured_event, station, with_event
 from tstar.errors import InputError
 from tstar.network.catalog import read_catalog
+from tstar.records.activity import SignalClass
 from tstar.records.alerts import Alert
 from tstar.records.estimates import Estimate
 from tstar.records.events import Origin, OriginErrors
 from tstar.store.alerts import save_alert
+from tstar.store.detections import save_detection
 from tstar.store.events import count_events, delete_events, save_event
 from tstar.store.exports.tables import TABLES
 from tstar.store.exports.writing import export_to_file, write_export
@@ -135,6 +137,25 @@ def test_obspy_reads_back_the_quakeml(db):
     contribution = magnitude.station_magnitude_contributions[0].station_magnitude_id.get_referred_object()
     assert (contribution.mag, contribution.extra.t_star_s.value) == (2.1, "-0.002")
     assert event.extra.fc_hz_bound.value == "30.0" and "fc_hz" not in event.extra
+
+
+@pytest.mark.parametrize(
+    ("signal_class", "event_type"),
+    [
+        (SignalClass.LONG_PERIOD, "earthquake"),
+        (SignalClass.TREMOR, "other event"),
+        (SignalClass.GLITCH, "not existing"),
+    ],
+)
+def test_quakeml_gives_the_class_and_the_arrivals_distances(db, signal_class, event_type):
+    measured = measured_event()
+    stations = tuple(replace(each, epicentral_km=11.12) for each in measured.stations)
+    save_event(db, replace(measured, stations=stations), "{}")
+    save_detection(db, detection_at(TIME, signal_class), signal_class, measured.event.id)
+    (event,) = valid_catalog(db)
+    assert (event.event_type, event.extra["class"].value) == (event_type, signal_class)
+    assert event.comments[0].text == f"Class: {signal_class}"
+    assert event.origins[0].arrivals[0].distance == pytest.approx(0.1, rel=1e-3)
 
 
 def test_quakeml_is_valid_when_empty_or_bare(db):

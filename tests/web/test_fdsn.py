@@ -120,3 +120,9 @@ def test_too_many_and_none(client, monkeypatch):
         client.get(f"{QUERY}?{query}").status_code for query in ("", "limit=4", "limit=3", "minmag=9&nodata=404")
     ]
     assert statuses == [413, 413, 200, 404]
+
+
+def test_text_ends_in_the_event_type(client):
+    header, *lines = client.get("/fdsnws/event/1/query?format=text").text.splitlines()
+    assert header.split("|")[12:] == ["EventLocationName", "EventType"]
+    assert {tuple(line.split("|")[12:]) for line in lines} == {("", "earthquake")}

@@ -29,6 +29,7 @@ class Arrivals(NamedTuple):
     azimuth_deg: float
     rupture_s: float = 0.0
     """How long the source goes on radiating; 0 for one so small that the usual windows hold it."""
+    epicentral_km: float | None = None
 
     @property
     def s_travel_time_s(self) -> float:
@@ -50,7 +51,7 @@ def arrivals_at(event: Event, sensors: Sequence[Sensor], model: VelocityModel) -
             picked_s[key] = min(pick.time - origin.time, picked_s.get(key, math.inf))
 
     arrivals = []
-    for sensor, (distance_km, azimuth_deg, p_model_s, s_model_s) in zip(sensors, paths, strict=True):
+    for sensor, (distance_km, epicentral_km, azimuth_deg, p_model_s, s_model_s) in zip(sensors, paths, strict=True):
         p_s, s_s = picked_s.get((sensor.station_id, "P")), picked_s.get((sensor.station_id, "S"))
         if p_s is not None and s_s is not None and s_s <= p_s:
             s_s = None
@@ -64,6 +65,7 @@ def arrivals_at(event: Event, sensors: Sequence[Sensor], model: VelocityModel) -
                 s_s is not None,
                 distance_km,
                 azimuth_deg,
+                epicentral_km=epicentral_km,
             )
         )
     return arrivals
@@ -71,12 +73,12 @@ def arrivals_at(event: Event, sensors: Sequence[Sensor], model: VelocityModel) -
 
 @lru_cache(maxsize=128)  # an event is asked about for its windows, its class, and as each neighbour's neighbour
 def _paths(latitude: float, longitude: float, depth_km: float, places: bytes, model: VelocityModel) -> Floats:
-    """For each place a row of distance, azimuth and the model's P and S times."""
+    """For each place a row of hypocentral and epicentral distance, azimuth, and the model's P and S times."""
     latitudes, longitudes, elevations_km = np.frombuffer(places).reshape(-1, 3).T
     epicentral_km, azimuth_deg = distance_azimuth(latitude, longitude, latitudes, longitudes)
     distance_km = np.maximum(np.hypot(epicentral_km, depth_km + elevations_km), _MIN_DISTANCE_KM)
     times_s = rays_by_phase(model, ("P", "S"), epicentral_km, depth_km, -elevations_km).time_s
-    return np.array([distance_km, azimuth_deg, *times_s]).T
+    return np.array([distance_km, epicentral_km, azimuth_deg, *times_s]).T
 
 
 def _travel_times_s(p_s: float | None, s_s: float | None, p_model_s: float, s_model_s: float) -> tuple[float, float]:

@@ -151,6 +151,7 @@ def unmeasured(
         sensor_id=sensor.id,
         response_key=response_key(sensor.channels),
         distance_km=arrivals.distance_km,
+        epicentral_km=arrivals.epicentral_km,
         azimuth_deg=arrivals.azimuth_deg,
         s_travel_time_s=arrivals.s_travel_time_s,
         windows={},

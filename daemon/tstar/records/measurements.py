@@ -72,6 +72,8 @@ class StationMeasurement:
     mw: Estimate
     ml: Estimate
     k_rautian: Estimate
+    epicentral_km: float | None = None
+    """None in what was measured before it was kept."""
     dead_channels: tuple[str, ...] = ()
     """The codes of those that sent samples but did not record the ground. They are not stored."""
     component_rms_m_s: Mapping[str, float] = field(default_factory=dict)

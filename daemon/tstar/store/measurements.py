@@ -47,6 +47,7 @@ def _measurement_row(station: StationMeasurement) -> Row:
         "sensor": station.sensor_id,
         "response_key": station.response_key,
         "ml_components": station.ml_components,
+        "epicentral_km": real(station.epicentral_km),
         "amplitudes": strict_json(station.amplitudes),
         **{name: real(getattr(station, name)) for name in _NUMBERS},
     }
@@ -101,6 +102,7 @@ def _measurement(row: Row, windows: Sequence[Row]) -> StationMeasurement:
         station_id=row["station"],
         sensor_id=row["sensor"],
         response_key=row["response_key"],
+        epicentral_km=row["epicentral_km"],
         windows={window["name"]: Window(window["start_time_s"], window["end_time_s"]) for window in placed},
         spectra={window["name"]: spectrum_from(window) for window in windows if window.get("grid_id") is not None},
         rejections={window["name"]: window["rejection"] for window in windows if window["rejection"] is not None},

@@ -2,19 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Iterable
 from typing import TextIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from tstar.network.geometry import KM_PER_DEGREE
+from tstar.records.activity import SignalClass
 from tstar.records.distant import MAGNITUDE_TYPES, DistantEvent
 from tstar.records.estimates import Estimate
 from tstar.records.events import Event, OriginErrors, Pick
 from tstar.records.measurements import MeasuredEvent, ml_stations
 from tstar.records.times import iso_time
 from tstar.store.columns import estimate_columns
-from tstar.store.distant import DIRECTION_ESTIMATES
-from tstar.store.events import SOURCE_ESTIMATES
+from tstar.store.database import Database, Row
+from tstar.store.detections import CLASS_QUERY
+from tstar.store.distant import DIRECTION_ESTIMATES, load_distant_event
+from tstar.store.events import SOURCE_ESTIMATES, provisional_ids
 
 NAMESPACE = "urn:tstar:quakeml:1"
 
@@ -25,22 +28,27 @@ _HEAD = f"""<?xml version="1.0" encoding="utf-8"?>
 """
 _FOOT = "  </eventParameters>\n</q:quakeml>\n"
 _MAGNITUDE_TYPES = {"mw": "Mw", "ml": "ML", "k_rautian": "K"}  # in order of preference
+_EVENT_TYPES: dict[str, str] = {SignalClass.GLITCH: "not existing", SignalClass.TREMOR: "other event"}
 _FROM_VERTICALS = {"vertical": "From vertical components", "both": "Partly from vertical components"}
 _ONE_SIGMA_ELLIPSE_PERCENT = 39.35
 _LONGEST_CODE = 8
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def write_quakeml(
-    events: Iterable[MeasuredEvent],
-    stream: TextIO,
-    provisional: Collection[str] = (),
-    load_distant: Callable[[Event], DistantEvent | None] = lambda event: None,
-) -> None:
+def event_type(signal_class: str | None) -> str:
+    """QuakeML has no volcanic classes. Long-period and hybrid events count as earthquakes, as in most bulletins."""
+    return _EVENT_TYPES.get(signal_class or "", "earthquake")
+
+
+def write_quakeml(db: Database, events: Iterable[MeasuredEvent], stream: TextIO) -> None:
+    """The database gives each event's class, whether it is provisional, and what was measured on a distant one."""
+    provisional = set(provisional_ids(db))
     stream.write(_HEAD)
     for measured in events:
-        distant = None if measured.event.kind == "local" else load_distant(measured.event)
-        element = _event(measured, distant, measured.event.id in provisional)
+        event = measured.event
+        distant = None if event.kind == "local" else load_distant_event(db, event)
+        detection = next(iter(db.rows(f"{CLASS_QUERY} WHERE event_id = ?", [event.id])), {})
+        element = _event(measured, distant, event.id in provisional, detection)
         indent(element, level=2)
         stream.write(f"    {_NOT_XML.sub('?', tostring(element, encoding='unicode'))}\n")
     stream.write(_FOOT)
@@ -65,10 +73,10 @@ def _add_own(parent: Element, **children: str | float | None) -> None:
     _add(parent, **{f"tstar:{tag}": value for tag, value in children.items()})
 
 
-def _event(measured: MeasuredEvent, distant: DistantEvent | None, provisional: bool) -> Element:
-    event = measured.event
+def _event(measured: MeasuredEvent, distant: DistantEvent | None, provisional: bool, detection: Row) -> Element:
+    event, signal_class = measured.event, detection.get("class")
     element = Element("event", publicID=_uri("event", event.id))
-    _add_origin(element, measured, provisional)
+    _add_origin(element, measured, distant, provisional)
     for number, pick in enumerate(event.picks):
         _add_pick(element, event, number, pick)
     magnitudes = [name for name in _MAGNITUDE_TYPES if getattr(measured.source, name).measured is not None]
@@ -77,7 +85,11 @@ def _event(measured: MeasuredEvent, distant: DistantEvent | None, provisional: b
     if distant:
         magnitudes += _add_distant_magnitudes(element, distant)
     preferred = _uri("magnitude", event.id, magnitudes[0]) if magnitudes else None
-    _add(element, preferredOriginID=_uri("origin", event.id), preferredMagnitudeID=preferred, type="earthquake")
+    _add(element, preferredOriginID=_uri("origin", event.id), preferredMagnitudeID=preferred)
+    _add(element, type=event_type(signal_class))
+    if signal_class:  # programs that drop foreign elements keep comments
+        _add(SubElement(element, "comment", id=_uri("class", event.id)), text=f"Class: {signal_class}")
+    _add_own(element, **{name: detection.get(name) for name in ("class", "family", "md")})
     _add_own(element, id=event.id, kind=event.kind, located_by=event.located_by, ml_components=measured.ml_components)
     for name in SOURCE_ESTIMATES:
         _add_own(element, **estimate_columns(name, getattr(measured.source, name)))
@@ -86,7 +98,7 @@ def _event(measured: MeasuredEvent, distant: DistantEvent | None, provisional: b
     return element
 
 
-def _add_origin(parent: Element, measured: MeasuredEvent, provisional: bool) -> None:
+def _add_origin(parent: Element, measured: MeasuredEvent, distant: DistantEvent | None, provisional: bool) -> None:
     event, origin, errors = measured.event, measured.event.origin, measured.event.origin.errors
     element = SubElement(parent, "origin", publicID=_uri("origin", event.id))
     north_deg, east_deg = _position_errors_deg(errors, origin.latitude) if errors else (None, None)
@@ -100,13 +112,25 @@ def _add_origin(parent: Element, measured: MeasuredEvent, provisional: bool) -> 
     )
     if errors:
         _add_location_quality(element, event, errors)
-    stations = {station.station_id: station for station in measured.stations}
+    paths = _paths_deg(measured, distant)
     for number, pick in enumerate(event.picks):
         arrival = SubElement(element, "arrival", publicID=_uri("arrival", event.id, str(number)))
-        azimuth = stations[pick.station_id].azimuth_deg if pick.station_id in stations else None
+        distance, azimuth = paths.get(pick.station_id, (None, None))
         pick_id = _uri("pick", event.id, str(number))
-        _add(arrival, pickID=pick_id, phase=pick.phase, azimuth=azimuth, timeResidual=pick.residual_s)
+        _add(
+            arrival, pickID=pick_id, phase=pick.phase, azimuth=azimuth, distance=distance, timeResidual=pick.residual_s
+        )
     _add_own(element, grade=origin.grade)
+
+
+def _paths_deg(measured: MeasuredEvent, distant: DistantEvent | None) -> dict[str, tuple[float, float]]:
+    """Epicentral distance and azimuth, by station. SeisComP computes no magnitude for an arrival without a distance."""
+    paths = {c.channel.station_id: (c.distance_deg, c.azimuth_deg) for c in (distant.channels if distant else ())}
+    for station in measured.stations:
+        if (epicentral_km := station.epicentral_km) is None:  # an old measurement: take the station at sea level
+            epicentral_km = math.sqrt(max(station.distance_km**2 - measured.event.origin.depth_km**2, 0))
+        paths[station.station_id] = epicentral_km / KM_PER_DEGREE, station.azimuth_deg
+    return paths
 
 
 def _position_errors_deg(errors: OriginErrors, latitude: float) -> tuple[float, float]:
@@ -143,7 +167,7 @@ def _add_pick(parent: Element, event: Event, number: int, pick: Pick) -> None:
     element = SubElement(parent, "pick", publicID=_uri("pick", event.id, str(number)))
     _add(SubElement(element, "time"), value=iso_time(pick.time), uncertainty=pick.sigma_s)
     _add_waveform_id(element, pick.channel or pick.station_id)
-    _add(element, phaseHint=pick.phase, evaluationMode="automatic" if event.located_by == "tstar" else None)
+    _add(element, phaseHint=pick.phase, evaluationMode="automatic" if event.located_by != "catalog" else None)
     _add_own(element, snr=pick.snr)
 
 

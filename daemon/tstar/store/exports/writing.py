@@ -4,15 +4,13 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TextIO
 
 from tstar.errors import InputError
 from tstar.records.waveforms import Window
 from tstar.store.database import Database
-from tstar.store.distant import load_distant_event
-from tstar.store.events import iter_events, provisional_ids
+from tstar.store.events import iter_events
 from tstar.store.exports.flat import write_csv, write_json
 from tstar.store.exports.quakeml import write_quakeml
 from tstar.store.exports.tables import TABLES
@@ -26,8 +24,7 @@ def write_export(db: Database, table: str, file_format: str, stream: TextIO, win
         elif file_format == "csv":
             write_csv(TABLES[table].columns, TABLES[table].rows(db, window), stream)
         elif (table, file_format) == ("events", "quakeml"):
-            events = iter_events(db, window, spectra=False)
-            write_quakeml(events, stream, set(provisional_ids(db)), partial(load_distant_event, db))
+            write_quakeml(db, iter_events(db, window, spectra=False), stream)
         else:
             raise InputError(f"{table} cannot be written as {file_format}: use --format json or --format csv")
 

@@ -4,7 +4,6 @@ import io
 import math
 import re
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -13,14 +12,13 @@ from lxml import etree
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
 from tstar.store.database import Database, Row
-from tstar.store.distant import load_distant_event
 from tstar.store.events import iter_events
-from tstar.store.exports.quakeml import write_quakeml
+from tstar.store.exports.quakeml import event_type, write_quakeml
 from tstar.web.fdsn.query import CATALOG, EventQuery
 
 _HEADER = (
     "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID"
-    "|MagType|Magnitude|MagAuthor|EventLocationName"
+    "|MagType|Magnitude|MagAuthor|EventLocationName|EventType"
 )
 _WADL_TYPES = {"number": "xs:double", "integer": "xs:int", "boolean": "xs:boolean", "string": "xs:string"}
 
@@ -34,13 +32,15 @@ def _line(row: Row) -> str:
     place = [f"{row['latitude']:.5f}", f"{row['longitude']:.5f}", f"{row['depth_km']:.3f}"]
     size = ["", "", ""] if row["magnitude"] is None else [row["scale"], f"{row['magnitude']:.2f}", CATALOG]
     credit = [row["located_by"], CATALOG, CATALOG, event_id]
-    return "|".join([event_id, iso_time(row["time_s"]).removesuffix("Z"), *place, *credit, *size, ""])
+    return "|".join(
+        [event_id, iso_time(row["time_s"]).removesuffix("Z"), *place, *credit, *size, "", event_type(row["class"])]
+    )
 
 
 def events_quakeml(db: Database, rows: Sequence[Row], query: EventQuery) -> bytes:
     """The export's QuakeML, without the parts that were not asked for. One event's tree is in memory at a time."""
     empty = io.StringIO()
-    write_quakeml([], empty)
+    write_quakeml(db, [], empty)
     head, closing, foot = empty.getvalue().encode().partition(b"</eventParameters>")
     return b"".join([head, *(_event_element(db, row, query) for row in rows), closing, foot])
 
@@ -49,7 +49,7 @@ def _event_element(db: Database, row: Row, query: EventQuery) -> bytes:
     instant = Window(row["time_s"], math.nextafter(row["time_s"], math.inf))
     events = [each for each in iter_events(db, instant, spectra=False) if each.event.id == row["id"]]
     stream = io.StringIO()
-    write_quakeml(events, stream, [row["id"]] if row["provisional"] else [], partial(load_distant_event, db))
+    write_quakeml(db, events, stream)
     event = etree.fromstring(stream.getvalue().encode()).find("*/{*}event")
     for part in list(_unwanted(event, row, query)):
         part.getparent().remove(part)
