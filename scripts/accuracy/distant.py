@@ -10,10 +10,12 @@ import numpy as np
 from scipy import signal
 
 from tests.distant.scenes import START, VOLCANO, chunked, volcano_context, with_plane_wave
-from tests.service.pipeline.distant.driving import Run, chunks_of, context_of, local_verdicts, measured
+from tests.service.pipeline.distant.driving import Run, chunks_of, context_of, local_verdicts, measured, replayed_samos
 from tstar.distant.traces import band, filtered
+from tstar.distant.triggers import scan
 from tstar.distant.windows import p_times
 from tstar.ingest.files import WaveformArchive
+from tstar.ingest.long_buffer import at_buffer_rate
 from tstar.network.catalog import read_catalog
 from tstar.network.geometry import KM_PER_DEGREE
 from tstar.network.identity import apart_deg
@@ -22,6 +24,13 @@ from tstar.records.waveforms import Window
 from tstar.simulate.quakes import Quake
 
 TELESEISMS = ("okhotsk2012-yka", "loyalty2017", "illapel2015-pair", "illapel2015-lp", "bolivia1994", "sumatra2004")
+SAMOS_NETWORKS = (
+    *("KLV LTK PDO SERG", "ANKY KTHA VLI ITM", "ANKY KTHA VLI", "JAN KEK KZN THL", "LIA SMTH PRK NVR", "LIA SMTH PRK"),
+    *("APE THERA KARP ZKR", "ATH APE THERA VLI", "KARP ZKR KSL THERA", "ITM VLS VLI ATH", "THL KZN NVR LIA SMTH"),
+    # These did not guide the method.
+    *("APE THERA ATH", "APE THERA ZKR ANKY", "PRK LIA APE ATH", "KZN NVR THL", "VLS ITM THL JAN", "KARP KSL ZKR"),
+    *("KTHA VLI ATH ITM THERA", "JAN KEK VLS", "NVR SMTH LIA KZN"),
+)
 
 
 def references(folder):
@@ -47,7 +56,8 @@ def teleseisms(data):
 
 def local(data):
     """Every local set, whole and with its verticals alone."""
-    for folder in sorted((data / "local").iterdir()):
+    others = ("large/ridgecrest-2019", "volcano/st-helens-2004", "volcano/gareloi-2022", "volcano/fournaise-2010")
+    for folder in [*sorted((data / "local").iterdir()), *(data / name for name in others)]:
         for verticals in (False, True):
             chunks = (
                 (window, [part for part in parts if not verticals or part.channel.channel.endswith("Z")])
@@ -89,6 +99,47 @@ def transplants(data):
     print(f"the local earthquake is kept {kept} times; {false} false local events")
 
 
+def samos_networks(data):
+    """Small networks cut from the records of a regional Mw 7.0, through a whole replay."""
+    folder = data / "large/samos-2020"
+    (entry,) = read_catalog(folder / "catalog.csv")
+    for stations in SAMOS_NETWORKS:
+        events, alerts = replayed_samos(folder, stations)
+        found = (f"{e.kind}, {KM_PER_DEGREE * apart_deg(e.origin, entry.origin):.0f} km off;" for e in events)
+        print(f"{stations}:", *found, f"{len(alerts)} alerts")
+
+
+def samos_transplants(data):
+    """Each station of the synthetic volcano gets the record of another Greek station, with the moveout of Pn."""
+    folder, background = data / "large/samos-2020", VOLCANO.record([], Window(START, START + 360))
+    (entry,) = read_catalog(folder / "catalog.csv")
+    archive, motions = WaveformArchive([folder / "waveforms"]), []
+    sensors = [
+        s for s in context_of(folder).inventory.sensors_at(entry.origin.time) if s.vertical.id in archive.channels
+    ]
+    for _, sensor in sorted(
+        zip(p_times(entry.origin, sensors).values(), sensors, strict=True), key=lambda pair: pair[0]
+    ):
+        parts = archive.read(Window(entry.origin.time - 20, entry.origin.time + 420), [c.id for c in sensor.channels])
+        traces = [filtered(parts[c.id][0], c.response, band(0.1, 20)) for c in (sensor.vertical, *sensor.horizontals)]
+        whole = Window(traces[0].start_time, traces[0].end_time)
+        onset_time = max(scan(at_buffer_rate(traces[:1], whole), whole, 5.0).picks, key=lambda pick: pick.snr).time
+        cuts = [trace.within(Window(onset_time - 5, onset_time + 265)) for trace in traces]
+        if min(map(len, cuts)) >= 27_000:
+            motions.append(np.array(cuts)[:, :27_000] * signal.windows.tukey(27_000, 0.02))
+    for first in range(0, len(motions) - len(VOLCANO.stations) + 1, 2):
+        for peak_m_s in (1e-4, 3e-6):
+            segments = []
+            for station, motion in zip(VOLCANO.stations, motions[first:], strict=False):
+                scaled = motion * peak_m_s / np.abs(motion[0, :3000]).max()
+                crossed = with_plane_wave(background, scaled, START + 85, 47.0 * first, 0.125, only=station)
+                segments += [part for part in crossed if part.channel.station_id == station.id]
+            run, verdicts = local_verdicts(volcano_context(), chunked(segments))
+            kinds = [distant.event.kind for distant in measured(run.tasks)]
+            kept = [round(event.picks[0].time - START - 90) for event, is_disowned in verdicts if not is_disowned]
+            print(f"from station {first}, P of {peak_m_s:g} m/s: {kinds}; {len(verdicts)} detections, kept at {kept} s")
+
+
 def cost(data):
     """An hour of synthetic noise on 24 channels, scaled to a day of 30: in packets, and as a replay reads it."""
     noise = VOLCANO.record([], Window(START, START + 600))
@@ -107,6 +158,6 @@ def cost(data):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (teleseisms, local, transplants, cost)}
+    parts = {part.__name__: part for part in (teleseisms, local, transplants, samos_networks, samos_transplants, cost)}
     for chosen in sys.argv[2:] or parts:
         parts[chosen](Path(sys.argv[1]))

@@ -42,16 +42,16 @@ def p_train(peak_m_s=5e-6, band_hz=(0.5, 1.8), decay_s=40.0, seed=1):
     return motion * np.array([[1], [0.4], [0.4]]) * peak_m_s / np.abs(motion[0]).max()
 
 
-def with_plane_wave(segments, motion, p_time, back_azimuth_deg, slowness_s_km, t_stars_s=None, delay_sigma_s=0.03):
+def with_plane_wave(segments, motion, p_time, back_azimuth_deg, slowness_s_km, t_stars_s=None, only=None):
     """Each station has a delay of its own beside that of its height, and may absorb more than the others."""
     by_channel = {segment.channel: segment for segment in segments}
     random = np.random.default_rng(7)
-    for station in VOLCANO.stations:
+    for station in [only] if only else VOLCANO.stations:
         distance_km, azimuth_deg = distance_azimuth(
             VOLCANO.latitude, VOLCANO.longitude, station.latitude, station.longitude
         )
         time = p_time - slowness_s_km * distance_km * np.cos(np.radians(azimuth_deg - back_azimuth_deg))
-        time += station.elevation_km / 3.8 + random.normal(0, delay_sigma_s)
+        time += station.elevation_km / 3.8 + random.normal(0, 0.03)
         count = len(by_channel[station.channels[0]].samples)
         length = fft.next_fast_len(count + motion.shape[1], real=True)
         frequencies_hz = np.maximum(fft.rfftfreq(length, 1 / RATE_HZ), 1e-6)

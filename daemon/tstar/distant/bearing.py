@@ -18,13 +18,13 @@ from tstar.network.distant import (
 )
 from tstar.network.geometry import KM_PER_DEGREE
 from tstar.records.distant import PlaneWave
-from tstar.records.estimates import Estimate
+from tstar.records.estimates import Z_90, Estimate
 from tstar.records.events import Event, Origin, OriginErrors
 
 _ASSUMED_DEPTH_KM = 33.0
 _DEPTH_SIGMA_KM = 150.0
-_NOTE = "assumed; a small network gives a direction, but the distance and origin time are guesses from the slowness"
-_DISTANCES_DEG = {"regional": np.arange(1.5, 20, 0.25), "teleseismic": np.arange(20.5, 180, 0.5)}
+_NOTE = "assumed; a small network gives a direction, but the distance and origin time are guesses from the wave front"
+_DISTANCES_DEG = {"regional": np.arange(1.0, 20, 0.1), "teleseismic": np.arange(20.5, 180, 0.5)}
 _STRUCTURE_S_KM = 0.006  # dipping layers under a network bend the ray, which no residual shows
 
 
@@ -43,10 +43,15 @@ def _azimuth_sigma(wave: PlaneWave) -> float:
 
 
 def event_from(arrival: Arrival) -> Event:
-    """At the median of the distances that the slowness allows, with their spread as its error."""
-    wave, distances_deg = arrival.wave, _DISTANCES_DEG[arrival.kind]
-    misfit = (p_slowness_s_deg(_ASSUMED_DEPTH_KM, distances_deg) / KM_PER_DEGREE - wave.slowness_s_km) ** 2
-    weights = np.exp(-0.5 * (misfit - misfit.min()) / slowness_sigma_s_km(wave) ** 2)
+    """At the median of the distances that the arrival allows, with their spread as its error."""
+    wave, distances_deg, range_km = arrival.wave, _DISTANCES_DEG[arrival.kind], arrival.range_km
+    if range_km.value and range_km.high:
+        log_sigma = math.log(range_km.high / range_km.value) / Z_90
+        misfit = (np.log(KM_PER_DEGREE * distances_deg / range_km.value) / log_sigma) ** 2 + 2 * np.log(distances_deg)
+    else:
+        slowness_s_km = p_slowness_s_deg(_ASSUMED_DEPTH_KM, distances_deg) / KM_PER_DEGREE
+        misfit = ((slowness_s_km - wave.slowness_s_km) / slowness_sigma_s_km(wave)) ** 2
+    weights = np.exp(-0.5 * (misfit - misfit.min()))
     distance_deg = float(distances_deg[np.searchsorted(np.cumsum(weights), weights.sum() / 2)])
     times_s = travel_times_s(FIRST_P, _ASSUMED_DEPTH_KM, distances_deg)
     time_s = float(np.interp(distance_deg, distances_deg, times_s))

@@ -1,21 +1,24 @@
 """From the triggers of a small network to verdicts."""
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 from tstar.distant.layout import MIN_ARRAY_STATIONS, Layout
 from tstar.distant.onset_features import AFTER_S, BEFORE_S
 from tstar.distant.recognition import Verdict, recognise
+from tstar.distant.timing import SLOWEST_P_S_KM
+from tstar.distant.trial_sources import trial_sources
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.network.velocity import VelocityModel
 from tstar.records.events import Pick
 from tstar.records.waveforms import Window
 
-_SLOWEST_S_KM = 0.18
-_SCATTER_S = 3.0
+_SCATTER_S = 4.0  # of the triggers on a weak P
+_STRAY_SHARE = 0.2  # of a later rise at the station; S rises less than that over its own P
 
 
 def array_crossing_s(layout: Layout) -> float:
-    return _SLOWEST_S_KM * layout.span_km(layout.array) + _SCATTER_S
+    return SLOWEST_P_S_KM * layout.span_km(layout.array) + _SCATTER_S
 
 
 def judge_clusters(
@@ -32,17 +35,16 @@ def judge_clusters(
         left = [pick for pick in left if pick.time > cluster[-1].time]
         if cluster[0].time >= seeds.start_time:
             window = Window(cluster[0].time - 2 * BEFORE_S, min(cluster[-1].time + AFTER_S, as_of))
-            everyone = {station_id: buffers.recording(sensor, window) for station_id, sensor in layout.array.items()}
-            recordings = {station_id: recording for station_id, recording in everyone.items() if recording.segments}
-            heights_km = [sensor.elevation_km for sensor in layout.array.values()]
-            top_vp_km_s = model.layer_at(-sum(heights_km) / len(heights_km)).vp_km_s
-            yield cluster, recognise([p for p in cluster if p.station_id in recordings], recordings, top_vp_km_s)
+            recordings = {name: buffers.recording(sensor, window) for name, sensor in layout.array.items()}
+            yield cluster, recognise(cluster, recordings, trial_sources(list(layout.array.values()), model), crossing_s)
 
 
 def _cluster(picks: Sequence[Pick], crossing_s: float) -> list[Pick]:
+    """Each station's first pick in one crossing time, passing over stray ones. Empty if the very first is stray."""
+    near = list(takewhile(lambda pick: pick.time <= picks[0].time + crossing_s, picks))
+    strongest = {pick.station_id: pick.snr or 0 for pick in sorted(near, key=lambda pick: pick.snr or 0)}
     firsts: dict[str, Pick] = {}
-    for pick in picks:
-        if pick.time > picks[0].time + crossing_s:
-            break
-        firsts.setdefault(pick.station_id, pick)
-    return list(firsts.values())
+    for pick in near:
+        if (pick.snr or 0) >= _STRAY_SHARE * strongest[pick.station_id]:
+            firsts.setdefault(pick.station_id, pick)
+    return list(firsts.values()) if near and near[0] in firsts.values() else []

@@ -10,10 +10,11 @@ from tstar.network.distant import arc_deg, unit_vectors
 from tstar.network.geometry import KM_PER_DEGREE
 from tstar.records.channels import Sensor
 
-MIN_SITES = 5
-MIN_ARRAY_STATIONS = 3
-_ARRAY_RADIUS_KM = 100.0
-_SITE_RADIUS_KM = 60.0
+MIN_SITES = 5  # one more than a hypocentre has unknowns
+MIN_ARRAY_STATIONS = 3  # a direction and a slowness need as many
+_ENOUGH_ARRAY_STATIONS = 4  # one more, as a check
+_ARRAY_RADII_KM = (100.0, 200.0, 400.0)  # the smallest that holds enough, since a verdict waits for P to cross it
+_SITE_RADIUS_KM = 60.0  # P crosses this in a few times the error of a whole-earth travel time
 
 
 def one_sensor_a_station(sensors: Iterable[Sensor]) -> list[Sensor]:
@@ -42,10 +43,14 @@ class Layout:
         self.is_wide = self.count_sites(self.sensors) >= MIN_SITES
         self.slow = {s.station_id for s in listed if s.channels[0].sample_rate_hz < MIN_SHORT_PERIOD_RATE_HZ}
         """The stations that are picked at long periods."""
-        near = self._apart_km <= _ARRAY_RADIUS_KM
-        members: list[int] = np.flatnonzero(near[near.sum(axis=1).argmax()]).tolist() if listed else []
+        members: list[int] = []
+        for radius_km in _ARRAY_RADII_KM if listed else ():
+            near = self._apart_km <= radius_km
+            members = np.flatnonzero(near[near.sum(axis=1).argmax()]).tolist()
+            if len(members) >= _ENOUGH_ARRAY_STATIONS:
+                break
         self.array = {listed[row].station_id: listed[row] for row in members}
-        """The largest group that a distant P crosses as a plane wave."""
+        """The compact group that weighs each arrival."""
 
     def count_sites(self, station_ids: Iterable[str]) -> int:
         """Neighbouring stations tell no more of a distant epicentre than one does."""

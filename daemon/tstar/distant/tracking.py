@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tstar.distant.bearing import slowness_sigma_s_km
+from tstar.distant.onset_features import AFTER_S
 from tstar.distant.recognition import Arrival
 from tstar.records.distant import PlaneWave
 from tstar.records.events import Event
@@ -23,6 +24,7 @@ _LOUD_ENERGY = 3.0
 _LOUD_SHARE = 1 / 3
 _DEPTH_PHASES_S = 300.0
 _OFF_PATH_S_KM = 0.02
+_STRONGEST_LATER_PHASE = 2.0
 
 
 class Loudness(NamedTuple):
@@ -38,7 +40,7 @@ class TrackedEvent:
     """The data's time when it was recognised."""
     seed_time: float
     wave: PlaneWave | None = None
-    low_m_s: float = np.nan
+    peak_m_s: float = np.nan
 
     @property
     def p_span(self) -> Window:
@@ -63,7 +65,7 @@ class TrackedEvent:
         return Window(first_time - _LEAD_S, min(end_time, last_time + _LONGEST_CODA_S))
 
     def explains(self, arrival: Arrival) -> bool:
-        """Whether a later plane wave is one of this event's own phases: on its great circle, and early or weaker."""
+        """Whether a later plane wave is one of this event's own phases: on its great circle, and not far stronger."""
         delay_s = arrival.wave.time - self.p_span.start_time
         if not 0 <= delay_s <= (LATER_PHASES_S if self.event.kind == "teleseismic" else _DEPTH_PHASES_S):
             return False
@@ -72,4 +74,6 @@ class TrackedEvent:
         turn = np.radians(arrival.wave.back_azimuth_deg - self.wave.back_azimuth_deg)
         off_path_s_km = abs(np.sin(turn)) * min(arrival.wave.slowness_s_km, self.wave.slowness_s_km)
         is_on_path = off_path_s_km <= _OFF_PATH_S_KM + 2 * slowness_sigma_s_km(arrival.wave)
-        return bool(is_on_path and (delay_s <= _DEPTH_PHASES_S or not arrival.low_m_s > 2 * self.low_m_s))
+        return bool(
+            is_on_path and (delay_s <= AFTER_S or not arrival.peak_m_s > _STRONGEST_LATER_PHASE * self.peak_m_s)
+        )

@@ -126,7 +126,7 @@ class Watch:
                 if not any(tracked.explains(arrival) for tracked in self.tracked_events):
                     seed_time = cluster[0].time
                     self.tracked_events.append(
-                        TrackedEvent(event_from(arrival), now, seed_time, arrival.wave, arrival.low_m_s)
+                        TrackedEvent(event_from(arrival), now, seed_time, arrival.wave, arrival.peak_m_s)
                     )
 
     def _locate(self, layout: Layout, now: float) -> None:

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from tstar.distant import veto
-from tstar.distant.layout import Layout, one_sensor_a_station
+from tstar.distant.layout import MIN_ARRAY_STATIONS, Layout, one_sensor_a_station
 from tstar.distant.matching import EARLIEST_S, LATEST_S, LONGEST_P_S
+from tstar.distant.recognition import Arrival
 from tstar.distant.tracking import LATER_PHASES_S, MIN_CODA_S, TrackedEvent
 from tstar.distant.watch import Watch
 from tstar.distant.windows import NOISE_S, Path, distant_kind, p_times, paths_to
@@ -64,6 +65,7 @@ class DistantStage:
         self._last_layout = Layout(())
         self._last_sending: list[Sensor] = []
         self._first_time = math.inf
+        self._newest: tuple[float, list[Arrival]] = (-math.inf, [])
         self.add_catalog(catalog)
 
     @property
@@ -106,9 +108,20 @@ class DistantStage:
             latest[task.event.id if isinstance(task, DistantTask) else id(task)] = task
         yield from latest.values()
 
-    def is_passing(self, time: float) -> bool:
-        """Whether a distant event's P or coda was on the network then, as far as the stage knows."""
-        return any(self._covers(tracked, time, math.inf) for tracked in self._watch.tracked_events)
+    def is_passing(self, time: float, as_of: float = math.inf) -> bool:
+        """Whether a distant event's P or coda was on the network then.
+
+        With `as_of` the samples up to that time decide, and the answer is settled once P has crossed the network and
+        20 s more have come. Without it the whole minutes that the stage has worked on decide, about 100 s later.
+        """
+        if any(self._covers(tracked, time, as_of) for tracked in self._watch.tracked_events):
+            return True
+        if as_of == math.inf or time + EARLIEST_S < self._watch.judged_by(as_of, self._last_layout):
+            return False
+        if self._newest[0] != as_of:  # a scan asks about many times at once
+            layout = self._layout(self._buffers, Window(as_of - 3 * BLOCK_S, as_of))
+            self._newest = as_of, self._arrivals(Window(as_of - _ABSENCE_S / 2, as_of), layout, as_of)
+        return any(_is_in_coda(time, arrival) for arrival in self._newest[1])
 
     def disturbs(self, event: Event, as_of: float) -> bool:
         """Whether a local detection is really a distant event's P or coda, by the samples up to `as_of`."""
@@ -214,29 +227,34 @@ class DistantStage:
         return passage.start_time <= time < passage.end_time
 
     def _disturbs(self, event: Event, as_of: float) -> bool:
-        picks = veto.first_picks(event)
-        onset_time = min(pick.time for pick in picks)
+        onset_time = min(pick.time for pick in event.picks)
         layout = self._layout(self._buffers, Window(onset_time - BLOCK_S, as_of))
         if not layout.sensors:
             return False
-        usual = veto.typical_features(picks, layout, self._buffers, as_of)
-        if veto.is_too_wide(event, usual, layout):
+        onsets = veto.onsets_of(event, layout, self._buffers, self._context.model, as_of)
+        if veto.is_too_wide(event, onsets, layout):
             return True
-        if veto.is_plainly_local(usual):
+        stands_out = onsets is not None and veto.stands_out(onsets)
+        if onsets and stands_out and onsets.is_plainly_local:
             return False
-        unjudged_time = max(onset_time - MIN_CODA_S, self._watch.judged_by(as_of, layout))
-        seeds = Window(unjudged_time, min(onset_time + LATEST_S, as_of))
+        arrivals = self._arrivals(Window(onset_time - MIN_CODA_S, onset_time + LATEST_S), layout, as_of)
+        if own := [arrival for arrival in arrivals if veto.is_onset_of(event, arrival)]:
+            return not veto.places_it(event, onsets, own[0])
+        return not stands_out and (
+            any(_is_in_coda(onset_time, arrival) for arrival in arrivals)
+            or any(self._covers(tracked, onset_time, as_of) for tracked in self._watch.tracked_events)
+            or self._is_predicted(event, layout)
+        )
+
+    def _arrivals(self, window: Window, layout: Layout, as_of: float) -> list[Arrival]:
+        """Those known at `as_of`, with any in `window` that only the newest samples show."""
+        unjudged_time = max(window.start_time, self._watch.judged_by(as_of, layout))
+        seeds = Window(unjudged_time, min(window.end_time, as_of))
         arrivals = [arrival for known_time, arrival in self._watch.arrivals if known_time <= as_of]
-        if seeds.duration_s > 0:
+        if seeds.duration_s > 0 and len(layout.array) >= MIN_ARRAY_STATIONS:
             ratio = self._settings.trigger_ratio
             arrivals += veto.arrivals_in(seeds, layout, self._buffers, self._context.model, ratio, as_of)
-        if onsets := [arrival for arrival in arrivals if veto.is_onset_of(event, arrival)]:
-            return not (onsets[0].kind == "regional" and (event.kind == "regional" or veto.is_ranged(event)))
-        codas = {arrival.kind for arrival in arrivals if -EARLIEST_S <= onset_time - arrival.wave.time < MIN_CODA_S}
-        codas |= {s.event.kind for s in self._watch.tracked_events if self._covers(s, onset_time, as_of)}
-        if self._is_predicted(event, layout):
-            codas.add("teleseismic")
-        return bool(codas) and not veto.stands_out(usual, "regional" in codas)
+        return arrivals
 
     def _is_predicted(self, event: Event, layout: Layout) -> bool:
         """Whether the catalogue has a teleseism's P arrive just then."""
@@ -284,3 +302,7 @@ class Entries:
 
 def _time(event: Event) -> float:
     return event.origin.time
+
+
+def _is_in_coda(time: float, arrival: Arrival) -> bool:
+    return -EARLIEST_S <= time - arrival.picks[0].time < MIN_CODA_S

@@ -74,7 +74,7 @@ class LocalStage:
                 self._schedule(candidate)
             elif due_time <= time:
                 waiting = self._waiting.pop(0)
-                if waiting.is_revision or not self._is_distant(waiting.candidate.event, due_time):
+                if not self._is_distant(waiting.candidate.event, due_time):
                     yield self._task(waiting)
             else:
                 return

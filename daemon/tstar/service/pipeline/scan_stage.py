@@ -151,7 +151,7 @@ class ScanStage:
         buffers: WaveformBuffers,
         resume_time: float,
         calibration: Callable[[], Calibration | None],
-        is_distant_passing: Callable[[float], bool],
+        is_distant_passing: Callable[[float, float], bool],
     ) -> None:
         self._context = context
         self._inventory = context.inventory
@@ -180,7 +180,7 @@ class ScanStage:
             window = Window(due_time - _DELAY_S - SCAN_S, due_time - _DELAY_S)
             if recordings := self._recordings(window):
                 times = range(round(window.start_time), round(window.end_time) + _DISTANT_STEP_S, _DISTANT_STEP_S)
-                scan = Scan(window, recordings, tuple(filter(self._is_distant_passing, times)))
+                scan = Scan(window, recordings, tuple(t for t in times if self._is_distant_passing(t, due_time)))
                 yield ScanTask(scan, self._context, self._calibration())
             self._start_time = window.end_time
         self._start_time = max(self._start_time, _scan_start(time - _DELAY_S))

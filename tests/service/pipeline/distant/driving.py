@@ -1,11 +1,17 @@
 """Driving the distant stage by itself, as a replay does."""
 
+import tempfile
+from pathlib import Path
+
+from tstar import api
 from tstar.detect.detector import Detector
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.files import WaveformArchive
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.distant_stage import DistantStage
 from tstar.settings.root import Settings
+from tstar.store.alerts import iter_alerts
+from tstar.store.database import Database
 from tstar.store.distant import load_distant_event
 from tstar.store.events import events_between
 
@@ -67,3 +73,12 @@ def store(db, tasks):
 
 def stored(db):
     return [load_distant_event(db, event) for event in events_between(db, None)]
+
+
+def replayed_samos(folder, stations):
+    """The events and alerts of a whole replay of some of its stations."""
+    files = [path for path in folder.glob("waveforms/*/*") if path.name.split(".")[1] in stations.split()]
+    with tempfile.TemporaryDirectory() as scratch:
+        api.replay(files, inventory=folder / "stations.xml", db=Path(scratch, "tstar.db"))
+        with Database.open(Path(scratch, "tstar.db"), write=False) as db:
+            return events_between(db, None), list(iter_alerts(db, None))

@@ -5,7 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.service.pipeline.distant.driving import Run, chunks_of, context_of, local_verdicts, measured, store, stored
+from tests.service.pipeline.distant.driving import (
+    Run,
+    chunks_of,
+    context_of,
+    local_verdicts,
+    measured,
+    replayed_samos,
+    store,
+    stored,
+)
 from tstar.distant.measurement import OUTLIER, UNSTABLE
 from tstar.ingest.files import WaveformArchive
 from tstar.network.catalog import read_catalog
@@ -83,6 +92,16 @@ def test_sumatra_has_its_clipped_channels_named(field_data, db, caplog):
     assert "ERROR" not in caplog.text
     assert distant.magnitudes["mb"].reason == "instrument band too narrow"
     assert np.isclose(distant.magnitudes["ms_bb"].value, 8.9, atol=0.4)
+
+
+@pytest.mark.parametrize("stations", ["KLV LTK PDO SERG", "LIA SMTH PRK"])
+def test_samos_is_one_regional_event_on_a_small_network(field_data, stations):
+    folder = field_data / "large/samos-2020"
+    (event,), alerts = replayed_samos(folder, stations)
+    assert (event.kind, alerts) == ("regional", [])
+    assert (
+        111.2 * apart_deg(event.origin, read_catalog(folder / "catalog.csv")[0].origin) < event.origin.errors.major_km
+    )
 
 
 @pytest.mark.parametrize("name", ["andorra", "campi-flegrei", "crl", "etna-types", "isnet", "webnet"])

@@ -81,6 +81,13 @@ def test_it_passes_from_p_until_the_coda_has_died():
     assert [stage.is_passing(P_TIME + s) for s in (-30, 1, 140, 900)] == [False, True, True, False]
 
 
+def test_the_newest_samples_tell_that_it_passes_before_the_minute_is_over():
+    as_of = P_TIME + 25
+    stage = run_of([segment.cut(Window(START, as_of)) for segment in teleseism()], chunk_s=25.0).stage
+    assert not stage.is_passing(P_TIME - 20, as_of)
+    assert [stage.is_passing(P_TIME + 1), stage.is_passing(P_TIME + 1, as_of)] == [False, True]
+
+
 def test_the_cut_into_packets_changes_nothing():
     whole, packets = (run_of(teleseism(), [ENTRY], chunk_s).finish().tasks for chunk_s in (240.0, 7.3))
     assert measured(pickle.loads(pickle.dumps(packets))) == measured(whole)
