@@ -21,6 +21,7 @@ class TableName(StrEnum):
     ALERTS = "alerts"
     DISTANT = "distant"
     AMPLITUDES = "amplitudes"
+    REVIEWS = "reviews"
 
 
 class ExportFormat(StrEnum):
@@ -40,7 +41,7 @@ def export(
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Write stored events, detections, measurements, alerts, distant events' channels or amplitudes, in time order."""
+    """Write stored results as JSON, CSV or QuakeML. They are in time order, and rejected events are left out."""
     from tstar.records.waveforms import Window
     from tstar.settings.loading import load_settings
     from tstar.store.database import Database

@@ -53,8 +53,9 @@ def active_alerts(db: Database) -> list[Alert]:
 
 
 def local_event_sizes(db: Database, event_ids: Sequence[str]) -> list[EventSize]:
-    """Of those that are still stored, as local events with a magnitude. In time order."""
-    query = "SELECT * FROM events WHERE id IN (SELECT value FROM json_each(?)) AND kind = 'local' ORDER BY time_s, id"
+    """Of those that are still stored and not rejected, as local events with a magnitude. In time order."""
+    query = """SELECT * FROM events WHERE id IN (SELECT value FROM json_each(?)) AND kind = 'local'
+        AND id NOT IN rejected_events ORDER BY time_s, id"""
     sizes = []
     for row in db.rows(query, [json.dumps(event_ids)]):
         bounds = [row[f"{name}_bound"] for name in ("mw", "ml") if row[f"{name}_standing"] == Standing.LOWER_BOUND]

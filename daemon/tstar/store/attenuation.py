@@ -55,7 +55,9 @@ def counted_ids_between(db: Database, window: Window) -> list[str]:
 
 
 def kinship_of(db: Database, event_id: str) -> Kinship | None:
-    """None for a glitch or tremor, and for a hybrid or long-period event that has not repeated."""
+    """None for a glitch or tremor, a rejected event, and a hybrid or long-period event that has not repeated."""
+    if list(db.rows("SELECT 1 FROM rejected_events WHERE event_id = ?", [event_id])):
+        return None
     query = """SELECT detections.class, family_id, members FROM detections LEFT JOIN families ON families.id = family_id
         WHERE detections.event_id = ?"""
     row = next(db.rows(query, [event_id]), {"class": None, "family_id": None})

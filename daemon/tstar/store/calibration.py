@@ -31,7 +31,7 @@ _FITTED_AT_SOURCE = (
     "m0_nm", "fc_hz", "radius_m", "stress_drop_pa", "radiated_energy_j", "mw", "k_sk", "m_bm", "m_sm", "m_lm",
 )  # fmt: skip
 _FITTED_AT_STATION = ("t_star_s", "mw")
-_IS_CANDIDATE = "kind = 'local' AND NOT provisional AND m0_nm_standing != 'absent'"
+_IS_CANDIDATE = "kind = 'local' AND NOT provisional AND m0_nm_standing != 'absent' AND id NOT IN rejected_events"
 _S_SPECTRA = """
 SELECT station, response_key, s_travel_time_s, s_plateau_per_moment, frequencies_hz, signal, noise, log_sigma, usable
 FROM measurements JOIN windows USING (event_id, station) JOIN frequency_grids ON grid_id = frequency_grids.id

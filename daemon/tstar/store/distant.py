@@ -56,7 +56,8 @@ def load_distant_event(db: Database, event: Event) -> DistantEvent | None:
 def relative_t_stars(db: Database, window: Window | None = None) -> list[RelativeTStar]:
     """The measured ones, in time order."""
     query = """SELECT time_s, distant_channels.* FROM events CROSS JOIN distant_channels ON event_id = id
-        WHERE time_s >= ? AND time_s < ? AND relative_t_star_s IS NOT NULL ORDER BY time_s, id, station"""
+        WHERE time_s >= ? AND time_s < ? AND relative_t_star_s IS NOT NULL AND id NOT IN rejected_events
+        ORDER BY time_s, id, station"""
     return [
         RelativeTStar(row["time_s"], row["event_id"], row["station"], estimate_from(row, "relative_t_star_s"))
         for row in db.rows(query, time_limits(window))

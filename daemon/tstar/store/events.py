@@ -78,13 +78,15 @@ def load_event(db: Database, event_id: str) -> MeasuredEvent | None:
 
 
 def iter_events(db: Database, window: Window | None = None, *, spectra: bool = True) -> Iterator[MeasuredEvent]:
-    """Events by origin time, a few in memory at once. No transaction stays open, so the caller may write meanwhile."""
+    """The events that are not rejected, by origin time, a few in memory at once.
+
+    No transaction stays open, so the caller may write meanwhile.
+    """
     start_time, end_time = time_limits(window)
     after, comparison = (start_time, ""), ">="
     while True:
-        query = (
-            f"SELECT * FROM events WHERE (time_s, id) {comparison} (?, ?) AND time_s < ? ORDER BY time_s, id LIMIT ?"
-        )
+        query = f"""SELECT * FROM events WHERE (time_s, id) {comparison} (?, ?) AND time_s < ?
+            AND id NOT IN rejected_events ORDER BY time_s, id LIMIT ?"""
         with db.snapshot():
             page = [_measured_event(db, row, spectra) for row in db.rows(query, [*after, end_time, _PAGE_EVENTS])]
         yield from page

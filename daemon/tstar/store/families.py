@@ -64,7 +64,8 @@ def set_family_class(db: Database, family_id: str, signal_class: SignalClass | N
 def earthquakes_by_family(db: Database, window: Window) -> dict[str, list[str]]:
     """The ids of the members of families that have repeated, in time order."""
     query = """SELECT family_id, member.event_id FROM event_classes AS member JOIN families ON families.id = family_id
-        WHERE time_s >= ? AND time_s < ? AND members > 1 AND member.class = ? ORDER BY time_s, member.event_id"""
+        WHERE time_s >= ? AND time_s < ? AND members > 1 AND member.class = ?
+        AND member.event_id NOT IN rejected_events ORDER BY time_s, member.event_id"""
     members: dict[str, list[str]] = {}
     for row in db.rows(query, [*time_limits(window), SignalClass.VOLCANO_TECTONIC.value]):
         members.setdefault(row["family_id"], []).append(row["event_id"])

@@ -17,6 +17,7 @@ MAX_POINTS = 400
 SAMPLED_EVENTS = 15
 _BINS = 150
 _SAMPLED_AMPLITUDES_S = 1800
+_NOT_REJECTED = "AND event_id NOT IN rejected_events"
 _TABLES = {
     "t_star_s": "measurements",
     "delta_t_star_s": "attenuation_series",
@@ -62,7 +63,7 @@ def latest(db: Database, station_id: str, column: str, before_time: float, count
 
 def _select(column: str) -> str:
     values = f"time_s, {column}, {column}_low, {column}_high, event_id"
-    return f"SELECT {values} FROM {_TABLES[column]} WHERE station = ? AND {column} IS NOT NULL"
+    return f"SELECT {values} FROM {_TABLES[column]} WHERE station = ? AND {column} IS NOT NULL {_NOT_REJECTED}"
 
 
 def distant_series(db: Database, station_id: str, window: Window) -> list[Point]:
@@ -70,7 +71,7 @@ def distant_series(db: Database, station_id: str, window: Window) -> list[Point]
     query = """SELECT time_s, relative_t_star_s, relative_t_star_s_low, relative_t_star_s_high, id
         FROM distant_channels CROSS JOIN events ON id = event_id
         WHERE station = ? AND relative_t_star_s IS NOT NULL AND time_s >= ? AND time_s < ?
-        ORDER BY time_s DESC LIMIT ?"""
+        AND id NOT IN rejected_events ORDER BY time_s DESC LIMIT ?"""
     return [Point(*row) for row in reversed(db.sql.execute(query, [station_id, *window, MAX_POINTS]).fetchall())]
 
 
@@ -99,9 +100,10 @@ def data_span(db: Database) -> Window | None:
 
 
 def event_counts(db: Database, start_time: float, step_s: float, steps: int) -> list[int]:
-    """Of the local events in each step, without the glitches."""
-    query = """SELECT (SELECT count(*) FROM events WHERE time_s >= ?1 AND time_s < ?2 AND kind = 'local')
-        - (SELECT count(*) FROM event_classes WHERE time_s >= ?1 AND time_s < ?2 AND class = 'glitch')"""
+    """Of the local events in each step, without glitches and rejected events."""
+    step = "time_s >= ?1 AND time_s < ?2"
+    query = f"""SELECT (SELECT count(*) FROM events WHERE {step} AND kind = 'local' AND id NOT IN rejected_events)
+        - (SELECT count(*) FROM event_classes WHERE {step} AND class = 'glitch' AND event_id NOT IN rejected_events)"""
     edges = [start_time + step * step_s for step in range(steps + 1)]
     return [db.sql.execute(query, limits).fetchone()[0] for limits in pairwise(edges)]
 

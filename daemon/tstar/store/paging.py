@@ -18,6 +18,7 @@ SEEN_AT_STATION = """(EXISTS (SELECT 1 FROM measurements WHERE event_id = {event
     OR EXISTS (SELECT 1 FROM distant_channels WHERE event_id = {event} AND station = {station}))"""
 
 _AT_STATION = {
+    "reviews": SEEN_AT_STATION.format(event="export.event_id", station="?3"),
     "events": SEEN_AT_STATION.format(event="export.id", station="?3"),
     "detections": "EXISTS (SELECT 1 FROM json_each(onset_times) AS onsets WHERE onsets.key = ?3)",
 }
@@ -28,6 +29,7 @@ _KEYS = {
     "alerts": ("key", "key"),
     "distant": ("event_id", "channel"),
     "amplitudes": ("station", "station"),
+    "reviews": ("key", "key"),
 }
 
 

@@ -10,13 +10,13 @@ from tstar.store.database import Database
 
 _SIZED_EVENTS = """
 SELECT id, time_s, latitude, longitude, depth_km, mw AS magnitude, 0 AS is_distant FROM events
-    WHERE mw >= :local AND NOT provisional
+    WHERE mw >= :local AND NOT provisional AND id NOT IN rejected_events
 UNION ALL
 SELECT * FROM (
     SELECT id, time_s, latitude, longitude, depth_km, coalesce(
         max(coalesce(mwp, ms_bb, ms_20), coalesce(ms_bb, ms_20, mwp)), mb
     ) AS magnitude, 1 FROM distant_events JOIN events ON id = event_id
-) WHERE magnitude >= :distant
+) WHERE magnitude >= :distant AND id NOT IN rejected_events
 ORDER BY magnitude DESC, id
 """
 

@@ -22,6 +22,7 @@ _SUMMARIES = {
     "alerts": "Alerts, open and cleared",
     "distant": "Magnitudes and relative P-wave t*, for each distant event and channel",
     "amplitudes": "RSAM, SSAM and DSAR, for each station and five minutes",
+    "reviews": "What people have said about events and detections",
 }
 
 

@@ -20,6 +20,7 @@ from tstar.store.detections import (
 from tstar.store.distant import CHANNEL_ESTIMATES, DIRECTION_ESTIMATES
 from tstar.store.events import ERROR_COLUMNS, SOURCE_ESTIMATES, errors_from
 from tstar.store.measurements import STATION_ESTIMATES
+from tstar.store.reviews import REVIEW_QUERY, review_as_exported
 
 
 @dataclass(frozen=True)
@@ -70,17 +71,19 @@ EVENTS = ExportTable(
         [
             *("located_by", "provisional", "pick_count", "station_count", *ERROR_COLUMNS.values(), "depth_note"),
             *("measured_to", "rejected_channels", "clipped_channels", "ml_components", *CLASS_COLUMNS, "grade"),
+            "review_status",
         ],
         [*SOURCE_ESTIMATES, *_DISTANT_ESTIMATES, *DETECTION_ESTIMATES],
     ),
     f"""SELECT *, coalesce(ms_20, ms_bb) AS ms,
+        (SELECT status FROM reviewed_signals WHERE event_id = events.id) AS review_status,
         (SELECT count(*) FROM picks WHERE event_id = id) AS pick_count,
         (SELECT count(*) FROM measurements WHERE event_id = id)
             + (SELECT count(DISTINCT station) FROM distant_channels WHERE event_id = id) AS station_count,
         {_channels_with("rejection")} AS rejected_channels, {_channels_with("clipped")} AS clipped_channels
     FROM events LEFT JOIN distant_events ON distant_events.event_id = id
     LEFT JOIN ({CLASS_QUERY}) AS classes ON classes.event_id = id
-    WHERE time_s >= ? AND time_s < ? ORDER BY time_s, id""",
+    WHERE time_s >= ? AND time_s < ? AND id NOT IN rejected_events ORDER BY time_s, id""",
     _event_as_exported,
 )
 
@@ -97,7 +100,7 @@ DETECTIONS = ExportTable(
 DISTANT_CHANNELS = ExportTable(
     _columns("event_id time station channel distance_deg azimuth_deg rejection clipped", [], CHANNEL_ESTIMATES),
     """SELECT time, time_s, distant_channels.* FROM events CROSS JOIN distant_channels ON event_id = id
-    WHERE time_s >= ? AND time_s < ? ORDER BY time_s, id, channel""",
+    WHERE time_s >= ? AND time_s < ? AND id NOT IN rejected_events ORDER BY time_s, id, channel""",
 )
 
 _DELTA_COLUMNS = [name + suffix for name in DELTAS for suffix in DELTA_SUFFIXES]
@@ -121,19 +124,27 @@ MEASUREMENTS = ExportTable(
     f"""SELECT measurements.*, cluster, {", ".join(_DELTA_COLUMNS)}
     FROM events CROSS JOIN measurements ON measurements.event_id = id
     LEFT JOIN attenuation_series USING (event_id, station)
-    WHERE events.time_s >= ? AND events.time_s < ? ORDER BY events.time_s, id, station""",
+    WHERE events.time_s >= ? AND events.time_s < ? AND id NOT IN rejected_events
+    ORDER BY events.time_s, id, station""",
     _with_delta_standings,
 )
 
 ALERTS = ExportTable(
-    _columns("kind time station change_s", ["key", "severity", "state", "summary", "details"]),
-    "SELECT * FROM alerts WHERE time_s >= ? AND time_s < ? ORDER BY time_s, key",
+    _columns("kind time station change_s", ["key", "severity", "state", "summary", "details", "acknowledged_by"]),
+    """SELECT *, (SELECT person FROM acknowledgements WHERE alert_key = key) AS acknowledged_by
+    FROM alerts WHERE time_s >= ? AND time_s < ? ORDER BY time_s, key""",
 )
 
 AMPLITUDES = ExportTable(
     AMPLITUDE_COLUMNS,
     "SELECT * FROM amplitudes WHERE time_s >= ? AND time_s < ? ORDER BY time_s, station",
     amplitudes_as_exported,
+)
+
+REVIEWS = ExportTable(
+    ("time", "kind", "event_id", "action", "class", "note", "by", "review_time", "status", "is_stored"),
+    REVIEW_QUERY,
+    review_as_exported,
 )
 
 TABLES = {
@@ -143,4 +154,5 @@ TABLES = {
     "alerts": ALERTS,
     "distant": DISTANT_CHANNELS,
     "amplitudes": AMPLITUDES,
+    "reviews": REVIEWS,
 }
