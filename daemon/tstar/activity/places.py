@@ -9,12 +9,12 @@ import numpy as np
 
 from tstar.network.geometry import distance_azimuth
 from tstar.records.channels import Channel
-from tstar.records.events import Origin
+from tstar.records.events import Hypocentre
 from tstar.settings.volcano import VolcanoSettings
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _UNDER_SUMMIT_KM = 0.5  # about the error of a good epicentre, within which a direction means nothing
-_MIN_ORIGINS = 3  # the fewest whose median survives one bad location
+_MIN_HYPOCENTRES = 3  # the fewest whose median survives one bad location
 
 
 def summit_distance_km(volcano: VolcanoSettings, channel: Channel) -> float | None:
@@ -25,24 +25,15 @@ def summit_distance_km(volcano: VolcanoSettings, channel: Channel) -> float | No
     return math.hypot(across_km, 0.0 if volcano.elevation_km is None else volcano.elevation_km - channel.elevation_km)
 
 
-def is_at_volcano(volcano: VolcanoSettings, latitudes: Sequence[float], longitudes: Sequence[float]) -> list[bool]:
-    """Whether each epicentre lies within the radius. Without a summit, all do."""
-    if volcano.latitude is None or volcano.longitude is None:
-        return [True] * len(latitudes)
-    return (
-        distance_azimuth(volcano.latitude, volcano.longitude, latitudes, longitudes)[0] <= volcano.radius_km
-    ).tolist()
-
-
-def place_of(origins: Sequence[Origin], volcano: VolcanoSettings) -> dict[str, Any]:
-    """The median place of some origins, as an alert's details. The depth is None unless most origins measure it."""
-    first = origins[0].longitude
-    east_deg = median((origin.longitude - first + 180) % 360 - 180 for origin in origins)
-    depths_km = [origin.depth_km for origin in origins if not (origin.errors and origin.errors.depth_note)]
+def place_of(hypocentres: Sequence[Hypocentre], volcano: VolcanoSettings) -> dict[str, Any]:
+    """The median place of some hypocentres, as an alert's details. The depth is None unless most of them have it."""
+    first = hypocentres[0].longitude
+    east_deg = median((each.longitude - first + 180) % 360 - 180 for each in hypocentres)
+    depths_km = [each.depth_km for each in hypocentres if each.depth_km is not None]
     place: dict[str, Any] = {
-        "latitude": median(origin.latitude for origin in origins),
+        "latitude": median(each.latitude for each in hypocentres),
         "longitude": first + east_deg if abs(first + east_deg) <= 180 else (first + east_deg + 180) % 360 - 180,
-        "depth_km": median(depths_km) if 2 * len(depths_km) > len(origins) else None,
+        "depth_km": median(depths_km) if 2 * len(depths_km) > len(hypocentres) else None,
     }
     if volcano.latitude is not None and volcano.longitude is not None:
         bearing = distance_azimuth(volcano.latitude, volcano.longitude, place["latitude"], place["longitude"])
@@ -64,9 +55,9 @@ def place_words(place: dict[str, Any], volcano: VolcanoSettings) -> str:
     return f"{where}, {abs(depth_km):.1f} km {'above' if depth_km < 0 else 'below'} sea level"
 
 
-def located_place(origins: Sequence[Origin], volcano: VolcanoSettings) -> dict[str, Any] | None:
+def located_place(hypocentres: Sequence[Hypocentre], volcano: VolcanoSettings) -> dict[str, Any] | None:
     """Where the located events of an episode lie, with the words for it under `text`. None if they are too few."""
-    if len(origins) < _MIN_ORIGINS:
+    if len(hypocentres) < _MIN_HYPOCENTRES:
         return None
-    place = place_of(origins, volcano)
-    return {**place, "events": len(origins), "text": place_words(place, volcano)}
+    place = place_of(hypocentres, volcano)
+    return {**place, "events": len(hypocentres), "text": place_words(place, volcano)}

@@ -155,7 +155,7 @@ class TremorWatch:
         """The alert after this minute. Unless the network is `seen`, only its silent stations can change."""
         details = {
             **alert.details,
-            "silent_stations": self.silent_stations(alert.details.get("start_time_s", alert.time)),
+            "silent_stations": self.silent_stations(start_time(alert)),
         }
         if voters:
             details |= _evidence(voters, levels, details)
@@ -185,6 +185,11 @@ class TremorWatch:
         if may_ease and size and max(size, hourly) < _EASED_SHARE * min(details["critical_ratio"], limit):
             return replace(alert, severity="warning", details=details | {"critical_ratio": 0.0, "eased": True})
         return replace(alert, details=details)
+
+
+def start_time(alert: Alert) -> float:
+    """An alert of the first release has only the time at which it was raised."""
+    return alert.details.get("start_time_s", alert.time)
 
 
 def _evidence(voters: Mapping[str, float], levels: Mapping[str, Level], before: Mapping[str, Any]) -> dict[str, Any]:
@@ -226,5 +231,5 @@ def _summary(alert: Alert) -> str:
     if size_cm2:
         text += f". Reduced displacement {float(f'{size_cm2:.2g}'):g} cm2, if the source is at the summit"
     if place := details.get("place"):
-        text += f". Its {place['events']} located events lie {place['text']}"
+        text += f". {place['events']} low-frequency events during it lie {place['text']}"
     return text + silence_words(details["silent_stations"])

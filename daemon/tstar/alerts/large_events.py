@@ -9,6 +9,7 @@ from tstar.activity.places import place_of, place_words
 from tstar.network.geometry import distance_azimuth
 from tstar.records.alerts import Alert, AlertChange
 from tstar.records.estimates import Estimate, Standing
+from tstar.records.events import Hypocentre
 from tstar.records.measurements import MeasuredEvent
 from tstar.records.times import iso_time
 from tstar.settings.volcano import VolcanoSettings
@@ -52,7 +53,9 @@ def last_event_time(alert: Alert) -> float:
 def sequence_alert(old: Alert | None, events: LargeEvents, volcano: VolcanoSettings) -> Revision:
     """People are told when the number of events doubles, and when the largest has another size or place."""
     event, magnitudes, size = events.largest.event, _magnitudes(events.largest), largest_magnitude(events.largest)
-    origin, place = event.origin, place_of([event.origin], volcano)
+    origin = event.origin
+    depth_km = None if origin.errors and origin.errors.depth_note else origin.depth_km
+    place = place_of([Hypocentre(origin.latitude, origin.longitude, depth_km)], volcano)
     now = {"magnitude": size, "latitude": origin.latitude, "longitude": origin.longitude}
     told = old.details.get("told", now) if old else now
     moved_km, _ = distance_azimuth(told["latitude"], told["longitude"], origin.latitude, origin.longitude)

@@ -1,7 +1,7 @@
 """Picks, origins and events."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Phase = Literal["P", "S"]
 EventKind = Literal["local", "regional", "teleseismic"]
@@ -67,6 +67,13 @@ class Origin:
     def grade(self) -> Grade | None:
         """The quality of the location, from A (good) to D (poor). None where the errors are not known."""
         return self.errors.grade if self.errors else None
+
+
+class Hypocentre(NamedTuple):
+    latitude: float
+    longitude: float
+    depth_km: float | None
+    """Below sea level; None where the picks do not measure it."""
 
 
 @dataclass(frozen=True)

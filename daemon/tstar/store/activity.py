@@ -6,7 +6,6 @@ from tstar.store.alerts import load_alert
 from tstar.store.database import Database
 
 _FINAL = "detections WHERE time_s > ? AND time_s <= ? AND NOT provisional"
-_COUNTED = f"{_FINAL} AND coalesce(class, '') NOT IN ('glitch', 'tremor')"
 
 
 def counts_by_class(db: Database, after_time: float, until_time: float) -> dict[str, int]:
@@ -17,23 +16,6 @@ def counts_by_class(db: Database, after_time: float, until_time: float) -> dict[
 def located_counts_by_class(db: Database, after_time: float, until_time: float) -> dict[str, int]:
     query = f"SELECT coalesce(class, 'unclassified'), count(*) FROM {_FINAL} AND event_id NOT NULL GROUP BY 1"
     return dict(db.sql.execute(query, [float(after_time), float(until_time)]).fetchall())
-
-
-def event_times(db: Database, after_time: float, until_time: float) -> list[float]:
-    """Of the detections that are neither glitch nor tremor, in order."""
-    query = f"SELECT time_s FROM {_COUNTED} ORDER BY time_s"
-    return [row["time_s"] for row in db.rows(query, [float(after_time), float(until_time)])]
-
-
-def counts_by_window(db: Database, after_time: float, until_time: float, window_s: float) -> list[int]:
-    """Of the same events, in windows counted back from `until_time`. Empty windows are left out."""
-    query = f"SELECT count(*) AS events FROM {_COUNTED} GROUP BY CAST((?2 - time_s) / ?3 AS INTEGER)"
-    return [row["events"] for row in db.rows(query, [float(after_time), float(until_time), float(window_s)])]
-
-
-def largest_ml(db: Database, after_time: float, until_time: float) -> float | None:
-    query = "SELECT max(ml) AS ml FROM events WHERE time_s > ? AND time_s <= ? AND kind = 'local'"
-    return next(db.rows(query, [float(after_time), float(until_time)]))["ml"]
 
 
 def recorded_span(db: Database) -> Window | None:

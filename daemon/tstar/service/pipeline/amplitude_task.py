@@ -9,8 +9,8 @@ from tstar.activity.amplitudes import frame_powers, response_or_counts, summaris
 from tstar.activity.bursts import ONSET_RATIO, Burst
 from tstar.activity.eruption import ERUPTION_SIGNAL, with_burst, with_minute
 from tstar.activity.levels import MINUTE_S, Minute, minute_levels
-from tstar.activity.places import summit_distance_km
-from tstar.activity.tremor import TremorWatch
+from tstar.activity.places import located_place, summit_distance_km
+from tstar.activity.tremor import TremorWatch, start_time
 from tstar.measure.instrument import Band
 from tstar.records.activity import Amplitudes
 from tstar.records.alerts import AlertChange
@@ -28,6 +28,7 @@ from tstar.store.amplitudes import prune_amplitudes, save_amplitudes
 from tstar.store.backlog import first_waiting_time
 from tstar.store.database import Database
 from tstar.store.state import read_state, write_state
+from tstar.store.swarms import VolcanoDetections
 
 logger = logging.getLogger(__name__)
 
@@ -98,14 +99,18 @@ class AmplitudeResult:
         settings = self.context.settings
         save_amplitudes(db, self.amplitudes)
         prune_amplitudes(db, self.window.start_time - settings.activity.amplitude_retention_days * _DAY_S)
-        changes = self._follow_minutes(db)
-        # A swarm ends by events failing to come, which only the continuous data can tell.
         complete_until = min(self.window.start_time, first_waiting_time(db)) - _EVENT_DELAY_S
-        return Outcome(alerts=(*changes, *review_swarm(db, settings.activity, complete_until)))
+        changes = self._follow_minutes(db, complete_until)
+        # A swarm ends by events failing to come, which only the continuous data can tell.
+        return Outcome(alerts=(*changes, *review_swarm(db, settings, complete_until)))
 
-    def _follow_minutes(self, db: Database) -> tuple[AlertChange, ...]:
+    def _follow_minutes(self, db: Database, events_until: float) -> tuple[AlertChange, ...]:
         watch = TremorWatch(self.context.settings.activity, read_state(db, _TREMOR_STATE))
         tremor, signals = watch.alert, {x.key: x for x in active_alerts(db) if x.kind == ERUPTION_SIGNAL}
+        if tremor and tremor.state == "active":
+            volcano, span = self.context.settings.volcano, Window(start_time(tremor), events_until)
+            place = located_place(VolcanoDetections(db, volcano).hypocentres(span, low_frequency=True), volcano)
+            watch.alert = replace(tremor, details={**tremor.details, "place": place})
         changes = []
         for minute in self.minutes:
             is_new = minute.end_time > watch.time

@@ -96,7 +96,7 @@ class SignalStore:
         measured = strip_source(measured, signal_class)
         save_measured(db, self.context, job, measured, self.calibration, provisional=False)
         self.search.save(detection, match, job.event.id, self._template_starts(job))
-        alerts = follow_swarm(db, settings.activity, detection.time)
+        alerts = follow_swarm(db, settings, detection.time)
         alerts += monitor_event(db, measured, settings, replaced_ids)
         return Outcome((measured,), alerts)
 
@@ -160,7 +160,7 @@ class SignalStore:
             starts = {}
         self._known.append(DirectWaves.of_onsets(detection.onset_times, self._sensors))
         self.search.save(detection, match, None, starts)
-        return Outcome(alerts=follow_swarm(self.db, self.context.settings.activity, detection.time))
+        return Outcome(alerts=follow_swarm(self.db, self.context.settings, detection.time))
 
     def _add_at_family_place(self, detection: Detection, match: Match) -> Outcome | None:
         """None if the family has no place."""
