@@ -16,8 +16,13 @@ import numpy as np  # noqa: E402
 
 from tests.rupture.surface import field, spitak  # noqa: E402
 from tstar.records.rupture import MissingCoverage  # noqa: E402
-from tstar.rupture.mechanisms import kagan_angle_deg  # noqa: E402
+from tstar.rupture.mechanisms import Mechanism, kagan_angle_deg  # noqa: E402
+from tstar.rupture.surface.excitation import Structure  # noqa: E402
+from tstar.rupture.surface.intervals import angles_near  # noqa: E402
+from tstar.rupture.surface.inversion import invert_spectra  # noqa: E402
 from tstar.rupture.surface.modes import WAVES  # noqa: E402
+from tstar.rupture.surface.observations import observe  # noqa: E402
+from tstar.rupture.surface.report import summarise  # noqa: E402
 from tstar.service.analyses.surface_waves import analyse_surface_waves  # noqa: E402
 
 FIELD_DATA = Path(os.environ.get("TSTAR_FIELD_DATA", ROOT.parent / "shared" / "data"))
@@ -44,6 +49,7 @@ def print_analysis(label, event, recordings, mechanism, structure=None):
     angles = [kagan_angle_deg(source.mechanism, mechanism) for source in (inversion.source, inversion.point)]
     print(
         f"{label}: Kagan angle {angles[0]:.1f} (step 1 alone {angles[1]:.1f}), "
+        f"resolved {rupture.details['mechanism_resolved']}, "
         f"probability {inversion.equivalents[0].probability:.2f}, M0 {np.exp(inversion.source.log_m0):.3g} N m, "
         f"{inversion.bands.whole_s[0]:.0f}-{inversion.bands.whole_s[1]:.0f} s, {cpu_s:.0f} CPU s"
     )
@@ -87,8 +93,45 @@ def print_degraded():
             print_analysis(f"{name}, 8 stations, draw {seed}", event, [recordings[i] for i in chosen], mechanism)
 
 
+def print_honesty():
+    """For thinned and shortened records, and a complex rupture: is the answer right where it claims to be?"""
+    rows = []
+    for label, event, observations, truth in _hard_cases():
+        try:
+            rupture = summarise(event.id, invert_spectra(event.origin, observations, {}, Structure()))
+        except MissingCoverage:
+            print(f"{label}: refused")
+            continue
+        angles = rupture.strike, rupture.dip, rupture.rake
+        found = Mechanism(*(angle.value for angle in angles))
+        held = sum(x.low <= true <= x.high for x, true in zip(angles, angles_near(truth, found), strict=True))
+        rows.append((rupture.details["mechanism_resolved"], kagan_angle_deg(found, truth), held))
+        print("{}: resolved {}, Kagan angle {:.0f}, {} of 3 intervals hold".format(label, *rows[-1]), flush=True)
+    for resolved in (True, False):
+        _, kagan, held = np.array([row for row in rows if row[0] == resolved]).T
+        print(
+            f"Resolved {resolved}: {len(kagan)}, off by {kagan.min():.0f}-{kagan.max():.0f}; {held.mean() / 3:.0%} hold"
+        )
+
+
+def _hard_cases():
+    for name in ("illapel2015-lp", "loyalty2017"):
+        event, recordings = field.load(FIELD_DATA, name)
+        for minutes, count in ((30, 99), (45, 99), (45, 6), (999, 5), (999, 8)):
+            cut = [field.shortened(recording, event.origin.time + 60 * minutes) for recording in recordings]
+            seen, _ = observe(event.origin, cut, Structure())
+            stations = np.array([ray.station_id for ray in seen.rays])
+            for seed in range(100, 103 if count < 99 else 101):
+                chosen = np.random.default_rng(seed).permutation(np.unique(stations))[:count]
+                label = f"{name}, {minutes} min, {len(chosen)} stations"
+                yield label, event, seen.keeping(np.isin(stations, chosen)[:, None]), field.GLOBAL_CMT[name].mechanism
+            for seed in range(100, 105) if (name, minutes) == ("loyalty2017", 30) else ():
+                yield "synthetic, three faults", event, *field.three_faults(seen, seed)
+
+
 if __name__ == "__main__":
     parts = {"modes": print_modes, "spitak": print_spitak, "real": print_real, "degraded": print_degraded}
+    parts["honesty"] = print_honesty
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from obspy.imaging.beachball import MomentTensor, mt2plane
 
 from tstar.ingest.files import WaveformArchive
 from tstar.network.catalog import read_catalog
@@ -13,7 +14,11 @@ from tstar.network.metadata import read_inventory
 from tstar.records.waveforms import Recording, Window
 from tstar.rupture.mechanisms import Mechanism, kagan_angle_deg
 from tstar.rupture.surface.earth import prem
+from tstar.rupture.surface.excitation import Structure
+from tstar.rupture.surface.fitting import Problem
 from tstar.rupture.surface.modes import _interpolated, fundamental_branch
+from tstar.rupture.surface.phases import shifts
+from tstar.rupture.surface.source import Source
 from tstar.service.analyses.rupture_inputs import load_recordings
 from tstar.service.analyses.surface_waves import surface_window
 
@@ -78,3 +83,33 @@ def with_gap(recording, start_time, end_time):
         return [segment.cut(span) for span in spans]
 
     return changed(recording, cut)
+
+
+def shortened(recording, end_time):
+    return changed(recording, lambda s: [cut for cut in [s.cut(Window(s.start_time, end_time))] if len(cut.samples)])
+
+
+def three_faults(observations, seed):
+    """Synthetic spectra of a Mw 7.8 on the same rays, and its best double couple.
+
+    Two strike-slip faults and a thrust break over a minute and 130 km. Each path has its own error of gain and phase.
+    """
+    random, problem = np.random.default_rng(seed), Problem(observations, Structure(), Source(0, 0, 0, 15, 47, 10))
+    strike, periods_s, spectra, tensor = random.uniform(0, 360), observations.periods_s, 0, 0
+    for mechanism, share, delay_s, behind_km, depth_km in (
+        (Mechanism(strike, 70, 160), 0.15, 12, 15, 10),
+        (Mechanism(strike + random.uniform(-30, 30), 65, 170), 0.45, 60, 120, 10),
+        (Mechanism(strike + random.uniform(-20, 20), 25, 110), 0.4, 65, 130, 22),
+    ):
+        place_km = -behind_km * np.cos(np.radians(strike)), -behind_km * np.sin(np.radians(strike))
+        radiated = problem.radiation.of_points(mechanism.tensor[None], depth_km)[0]
+        spectra += 7e20 * share * radiated * shifts(problem, delay_s, *place_km)
+        tensor += share * mechanism.tensor
+    gains, turns = (random.normal(size=(len(observations.rays), 1)) for _ in range(2))
+    spectra *= np.exp(
+        (0.2 * gains + 0.3j * turns) * 100 / np.maximum(periods_s, 50) - (14 * np.pi / periods_s) ** 2 / 2
+    )
+    (xx, xy, xz), (_, yy, yz), (*_, zz) = tensor
+    plane = mt2plane(MomentTensor([zz, xx, yy, xz, -yz, -xy], 0))
+    observations = replace(observations, spectra=np.where(observations.valid, spectra, 0))
+    return observations, Mechanism(plane.strike, plane.dip, plane.rake)

@@ -22,6 +22,16 @@ def resampled_estimate(value: float, draws: Sequence[float] | Floats, sigma: flo
     return Estimate.between(value, value - below, value + above)
 
 
+def covering(estimate: Estimate, others: Sequence[float] | Floats, model_sigma: float = 0.0) -> Estimate:
+    """Widened to hold the values of other answers, each with the error that all stations share."""
+    if estimate.value is None or estimate.low is None or estimate.high is None:
+        return estimate
+    offsets = np.subtract(others, estimate.value)
+    below, above = np.hypot([-offsets.min(initial=0), offsets.max(initial=0)], Z_90 * model_sigma)
+    low, high = min(estimate.low, estimate.value - below), max(estimate.high, estimate.value + above)
+    return Estimate.between(estimate.value, low, high)
+
+
 def size_estimate(value: float, curve: Curve, draws: Sequence[float], band: str) -> Estimate:
     """For a duration, size or speed: a bound unless the curve closes on both sides, clear of zero."""
     low, high = curve_interval(curve, value)

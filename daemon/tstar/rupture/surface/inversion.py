@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from tstar.rupture.surface.misfits import AxisMaps, Curve, Misfit, PointMisfits,
 from tstar.rupture.surface.observations import Observations, observe
 from tstar.rupture.surface.phases import PhaseFit, rank_by_phase
 from tstar.rupture.surface.source import BIAS_FIELDS, Source
+from tstar.rupture.surface.stability import Alternative, alternatives, nearest_equivalent
 
 _RESAMPLES = 30
 _BAND_ROUNDS = 3
 _BAND_TOLERANCE = 1.3
+_MIN_KEPT_SHARE = 0.7  # of the long-period amplitudes; with fewer, synthetic half-hour records gave worse answers
 _REASONS_SHOWN = 3
 
 
@@ -36,11 +39,25 @@ class Inversion:
     equivalents: list[PhaseFit]
     """The four with the amplitudes of `source`, which is the first."""
     resamples: list[Source]
+    alternatives: list[Alternative]
     misfit: Misfit
     maps: AxisMaps
     curves: dict[str, Curve]
     left_out: dict[str, str]
     """Why, by the ray's name."""
+
+
+class _BandFit(NamedTuple):
+    """Both steps and the phases, for one choice of bands."""
+
+    bands: Bands
+    left_out: dict[str, str]
+    point: Source
+    problem: Problem
+    planes: list[Source]
+    long_problem: Problem
+    duration_s: float
+    equivalents: list[PhaseFit]
 
 
 def invert(origin: Origin, recordings: Sequence[Recording], structure: Structure) -> Inversion:
@@ -56,31 +73,51 @@ def invert_spectra(
     log_m0 = first_log_m0(observations, structure, origin.depth_km)
     duration_s = usual_duration_s(log_m0)
     expected = Source(0, 0, 0, max(origin.depth_km, 0), log_m0, duration_s / 2)
-    wanted = choose_bands(observations, duration_s, expected.depth_km)
-    for _ in range(_BAND_ROUNDS):
-        bands, left_out = wanted, dict(unusable)
-        point = _long_periods(observations, structure, expected, bands, duration_s, left_out)
-        problem, planes = _all_periods(observations, structure, expected, bands, point, left_out)
-        # A slow earthquake lasts longer than its moment suggests, and then needs longer periods.
-        duration_s = max(duration_s, planes[0].duration_s)
-        wanted = choose_bands(observations, duration_s, max(expected.depth_km, planes[0].depth_km))
-        if wanted.moments_s[0] < _BAND_TOLERANCE * bands.moments_s[0]:
+    bands = choose_bands(observations, duration_s, expected.depth_km)
+    fit = _fit_in_bands(observations, structure, expected, bands, duration_s, unusable)
+    for _ in range(_BAND_ROUNDS - 1):
+        # A slow or complex earthquake lasts longer than its moment suggests, and then needs longer periods.
+        duration_s = max(fit.duration_s, fit.equivalents[0].centroid.time_s)
+        bands = choose_bands(observations, duration_s, max(expected.depth_km, fit.planes[0].depth_km))
+        if bands.moments_s[0] < _BAND_TOLERANCE * fit.bands.moments_s[0]:
             break
-    long_problem = _narrowed(problem, bands.point_s, planes[0])
-    equivalents = rank_by_phase(long_problem, planes[0], duration_s)
-    equivalents = [fit._replace(source=search.upright(fit.source)) for fit in equivalents]
+        try:
+            longer = _fit_in_bands(observations, structure, expected, bands, duration_s, unusable)
+        except MissingCoverage:
+            break
+        # Short records hold too little of those periods. The report then says that the source outlasts the band.
+        if longer.long_problem.observations.valid.sum() < _MIN_KEPT_SHARE * fit.long_problem.observations.valid.sum():
+            break
+        fit = longer
+    bands, left_out, point, problem, planes, long_problem, duration_s, equivalents = fit
+    equivalents = [each._replace(source=search.upright(each.source)) for each in equivalents]
     source = equivalents[0].source
     other_plane, point = (search.upright(nearest_equivalent(other, source)) for other in (planes[1], point))
     misfits = PointMisfits(long_problem, source, equivalents[0].centroid)
     resamples = search.resampled(problem, [source, other_plane], _RESAMPLES)
+    unscreened = Problem(_above_noise(observations.within(bands.whole_s)), structure, expected).rescaled(source)
+    others = alternatives(problem, unscreened, long_problem, source, duration_s)
     return Inversion(
-        bands, problem, point, source, other_plane, equivalents, resamples,
+        bands, problem, point, source, other_plane, equivalents, resamples, others,
         misfits.of_solution(), misfits.axis_maps(), misfit_curves(problem, source), left_out,
     )  # fmt: skip
 
 
-def nearest_equivalent(source: Source, to: Source) -> Source:
-    return max(source.equivalents(), key=lambda other: np.sum(other.mechanism.tensor * to.mechanism.tensor))
+def _fit_in_bands(
+    observations: Observations,
+    structure: Structure,
+    expected: Source,
+    bands: Bands,
+    duration_s: float,
+    unusable: dict[str, str],
+) -> _BandFit:
+    left_out = dict(unusable)
+    point = _long_periods(observations, structure, expected, bands, duration_s, left_out)
+    problem, planes = _all_periods(observations, structure, expected, bands, point, left_out)
+    duration_s = max(duration_s, planes[0].duration_s)
+    long_problem = _narrowed(problem, bands.point_s, planes[0])
+    equivalents = rank_by_phase(long_problem, planes[0], duration_s)
+    return _BandFit(bands, left_out, point, problem, planes, long_problem, duration_s, equivalents)
 
 
 def _long_periods(

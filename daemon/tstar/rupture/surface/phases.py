@@ -8,12 +8,14 @@ from scipy.special import i0e, logsumexp
 from tstar.records.arrays import Complexes, Floats
 from tstar.rupture.surface.earth import RADIUS_KM
 from tstar.rupture.surface.fitting import Problem
+from tstar.rupture.surface.observations import Observations
 from tstar.rupture.surface.source import Source
 
 # How far real paths are from the model is learnt with the rest, as a factor on `_phase_sigmas`.
 _ERROR_FACTORS = (0.15, 0.3, 0.6, 1.0, 1.6, 2.5)
 _INDEPENDENT_SHARE = 1 / 6
 _LOG_SHARES = np.log([0.92, 0.04, 0.04])  # of sound, reversed and meaningless phases
+_NEIGHBOUR_DEG = 45.0  # half of a lobe of a strike-slip pattern, within which the polarity is mostly the same
 _OFFSETS = np.linspace(-2.8, 2.8, 15)  # in standard deviations of the prior
 _DRIFT_AT_100_S = 0.007
 _DRIFTS = np.linspace(-4, 4, 33)
@@ -35,7 +37,11 @@ class PhaseFit(NamedTuple):
     centroid: Centroid
     centroid_sigma: Centroid
     reversed_rays: list[str]
-    """Those that fit far better upside down."""
+    """Those that fit far better upside down, while the nearest station in azimuth does not: a fault of the sensor."""
+    opposed_rays: list[str]
+    """Those that do so together with that neighbour. Sensors are not miswired by azimuth, so the source is wrong."""
+    log_evidence: float
+    """How much more likely it makes the phases than random ones."""
 
 
 def rank_by_phase(problem: Problem, source: Source, duration_s: float) -> list[PhaseFit]:
@@ -68,8 +74,13 @@ def rank_by_phase(problem: Problem, source: Source, duration_s: float) -> list[P
         aligned = (residuals * np.conj(shifts(problem, *centroid))).real
         agreement = np.sum(aligned * seen.valid, axis=1) / seen.valid.sum(axis=1)
         sure = np.median(sigmas, axis=1) < 0.6
-        names = [ray.name for ray, bad in zip(seen.rays, sure & (agreement < -0.7), strict=True) if bad]
-        fits.append(PhaseFit(candidate, 0.0, centroid, sigma, names))
+        upside_down = sure & (agreement < -0.7)
+        is_shared = _at_neighbour(seen, agreement) < 0
+        lone, shared = (
+            [ray.name for ray, bad in zip(seen.rays, upside_down & kind, strict=True) if bad]
+            for kind in (~is_shared, is_shared)
+        )
+        fits.append(PhaseFit(candidate, 0.0, centroid, sigma, lone, shared, float(evidences[-1])))
     probabilities = np.exp(evidences - logsumexp(evidences))
     return [fits[index]._replace(probability=float(probabilities[index])) for index in np.argsort(-probabilities)]
 
@@ -80,6 +91,14 @@ def shifts(problem: Problem, time_s: float, north_km: Floats | float, east_km: F
     nearer_km = np.multiply.outer(north_km, np.cos(azimuths)) + np.multiply.outer(east_km, np.sin(azimuths))
     delays_s = time_s - nearer_km[..., None] * problem.radiation.slowness_s_km
     return np.exp(-2j * np.pi * delays_s / problem.observations.periods_s)
+
+
+def _at_neighbour(seen: Observations, values: Floats) -> Floats:
+    """For each ray, the value of the same wave at the other station that is nearest in azimuth; NaN if none is near."""
+    stations = np.array([ray.station_id for ray in seen.rays])
+    apart_deg = np.abs((seen.azimuths_deg[:, None] - seen.azimuths_deg + 180) % 360 - 180)
+    apart_deg[(stations[:, None] == stations) | (seen.love[:, None] != seen.love)] = np.inf
+    return np.where(apart_deg.min(axis=1) <= _NEIGHBOUR_DEG, values[apart_deg.argmin(axis=1)], np.nan)
 
 
 def _without_drift(problem: Problem, residuals: Complexes, waits: Complexes, sigmas: Floats) -> tuple[Complexes, float]:

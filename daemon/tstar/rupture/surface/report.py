@@ -15,13 +15,19 @@ from tstar.rupture.surface.bands import LONGEST_START_S, PERIODS_PER_DURATION
 from tstar.rupture.surface.inversion import Inversion
 from tstar.rupture.surface.misfits import ANGLE_TURNS_DEG, amplitude_misfit
 from tstar.rupture.surface.source import Source
+from tstar.rupture.surface.stability import Alternative
 
 # What a one-dimensional earth costs, however many stations there are.
 _MODEL_SIGMA_MW = 0.04
 _MODEL_SIGMA_DEG = 4.0
 _MODEL_SIGMA_DEPTH_KM = 4.0
+_MIN_SINE = 0.25  # of the dip; flatter planes are no worse, since strike and rake then trade off exactly
 
+_RESOLVED_DEG = 30.0  # Kagan angle; a judgement: within it, two mechanisms show the same style of faulting
+# A source lasts about twice its centroid's delay, and must fit well within a period. Illapel has over 3.
+_MIN_PERIODS_PER_DELAY = 2.5
 _SURE = 0.95
+_NEAR_EVIDENCE_SHARE = 2 / 3  # the better answer kept 0.78 in the worst synthetic rupture of three faults
 _DISTINCT_DEG = 10.0
 _PLANE_RISE = 3.84
 _ONE_SIDED_GAP_DEG = 180.0
@@ -45,13 +51,17 @@ def _summary(event_id: str, inversion: Inversion) -> Rupture:
     source = inversion.source
     sigmas = inversion.problem.deviations(source)
     planes = np.array([intervals.angles_near(draw.mechanism, source.mechanism) for draw in inversion.resamples])
-    angles = {
-        name: intervals.resampled_estimate(value, draws, sigmas[name], _MODEL_SIGMA_DEG)
-        for (name, value), draws in zip(source.mechanism._asdict().items(), planes.T, strict=True)
-    }
+    others = np.array([intervals.angles_near(each.source.mechanism, source.mechanism) for each in _others(inversion)])
+    angles = {}
+    for (name, value), draws, answers in zip(source.mechanism._asdict().items(), planes.T, others.T, strict=True):
+        # A small turn of a gently dipping plane changes its strike and rake a long way.
+        model_sigma = _MODEL_SIGMA_DEG / (1 if name == "dip" else max(np.sin(np.radians(source.dip)), _MIN_SINE))
+        estimate = intervals.resampled_estimate(value, draws, sigmas[name], model_sigma)
+        angles[name] = intervals.covering(estimate, answers, model_sigma)
     mw = intervals.resampled_estimate(
         source.mw, _draws(inversion, "mw"), sigmas["log_m0"] / (1.5 * np.log(10)), _MODEL_SIGMA_MW
     )
+    mw = intervals.covering(mw, [each.source.mw for each in inversion.alternatives], _MODEL_SIGMA_MW)
     if _outlasts_band(inversion):
         mw = _as_lower_bound(mw)
     moments = _second_moments(inversion)
@@ -84,6 +94,8 @@ def _second_moments(inversion: Inversion) -> dict[str, Any]:
         duration, length, width = (_as_lower_bound(estimate) for estimate in (duration, length, width))
     if (gap_deg := _gap_deg(inversion)) > _ONE_SIDED_GAP_DEG:
         length = width = speed = Estimate.absent(f"the rays leave a gap of {gap_deg:.0f} degrees in azimuth")
+    elif inversion.equivalents[0].opposed_rays:
+        length = width = speed = Estimate.absent("the phases contradict the mechanism")
     elif duration.standing in ("upper_bound", "absent"):
         speed = Estimate.absent("the duration is not resolved")
     return {
@@ -119,6 +131,7 @@ def _depth(inversion: Inversion, sigma_km: float) -> Estimate:
     depth_km = inversion.source.depth_km
     model_sigma_km = np.hypot(_MODEL_SIGMA_DEPTH_KM, min(0.1 * depth_km, 15))
     estimate = intervals.resampled_estimate(depth_km, _draws(inversion, "depth_km"), sigma_km, model_sigma_km)
+    estimate = intervals.covering(estimate, [each.source.depth_km for each in inversion.alternatives], model_sigma_km)
     assert estimate.low is not None and estimate.high is not None
     if depth_km < 1.05 * inversion.problem.shallowest_km:
         return Estimate.at_most(estimate.high, "the fit lies on the shallowest depth searched")
@@ -138,6 +151,8 @@ def _as_moment(mw: Estimate) -> Estimate:
 
 def _notes(inversion: Inversion, moments: dict[str, Any]) -> list[str]:
     source, notes = inversion.source, []
+    if doubts := _doubts(inversion):
+        notes.append(f"The data do not hold the mechanism: {'; '.join(doubts)}.")
     if rivals := _rivals(inversion):
         listed = " or ".join("{:.0f}/{:.0f}/{:.0f}".format(*rival.mechanism) for rival in rivals)
         notes.append(f"The phases do not rule out {listed}, whose amplitudes are the same.")
@@ -166,6 +181,12 @@ def _details(inversion: Inversion) -> dict[str, Any]:
         "plane_resolved": _plane_is_resolved(inversion),
         "t_axis": {"trend_deg": float(trends[0]), "plunge_deg": float(plunges[0])},
         "p_axis": {"trend_deg": float(trends[1]), "plunge_deg": float(plunges[1])},
+        "mechanism_resolved": not _doubts(inversion),
+        "alternatives": [
+            {"condition": each.condition, **each.source.mechanism._asdict(), "kagan_angle_deg": _turn_deg(each, source)}
+            | {"mw": float(each.source.mw), "depth_km": each.source.depth_km}
+            for each in inversion.alternatives
+        ],
         "ambiguity_resolved": not _rivals(inversion),
         "equal_amplitude_solutions": [
             fit.source.mechanism._asdict() | {"probability": fit.probability} for fit in inversion.equivalents
@@ -183,24 +204,58 @@ def _details(inversion: Inversion) -> dict[str, Any]:
 
 
 def _rivals(inversion: Inversion) -> list[Source]:
-    """The distinct equivalents that it takes to reach a sure total of probability."""
-    rivals, total = [], 0.0
+    """The distinct equivalents that it takes to reach a sure total of probability.
+
+    Where no point source can explain the phases, their probabilities are far too sure, and all that come near count.
+    """
+    best, rivals, total = inversion.equivalents[0], [], 0.0
+    is_unsure = bool(best.opposed_rays) or _is_late(inversion)
     for fit in inversion.equivalents:
-        if total < _SURE and kagan_angle_deg(fit.source.mechanism, inversion.source.mechanism) > _DISTINCT_DEG:
+        is_open = total < _SURE or (is_unsure and fit.log_evidence > _NEAR_EVIDENCE_SHARE * best.log_evidence)
+        if is_open and kagan_angle_deg(fit.source.mechanism, inversion.source.mechanism) > _DISTINCT_DEG:
             rivals.append(fit.source)
         total += fit.probability
     return rivals
 
 
+def _others(inversion: Inversion) -> list[Alternative]:
+    """Every answer that the data allow besides the one given."""
+    return [*inversion.alternatives, *(Alternative("with the same amplitudes", each) for each in _rivals(inversion))]
+
+
+def _turn_deg(other: Alternative, source: Source) -> float:
+    return float(kagan_angle_deg(other.source.mechanism, source.mechanism))
+
+
+def _doubts(inversion: Inversion) -> list[str]:
+    """Why the mechanism is not resolved, if it is not."""
+    doubts, source = [], inversion.source
+    furthest = max(_others(inversion), key=lambda other: _turn_deg(other, source))
+    if (turn_deg := _turn_deg(furthest, source)) > _RESOLVED_DEG:
+        doubts.append(f"they allow one {turn_deg:.0f} degrees away {furthest.condition}")
+    if opposed := inversion.equivalents[0].opposed_rays:
+        doubts.append(f"neighbouring stations have the opposite polarity ({', '.join(opposed)})")
+    if _is_late(inversion):
+        delay_s = inversion.equivalents[0].centroid.time_s
+        doubts.append(f"its centroid comes after {delay_s:.0f} s, too late for a point source at the periods recorded")
+    if inversion.misfit.amplitude > _POOR_MISFIT:
+        doubts.append("no one double couple fits the amplitudes well")
+    return doubts
+
+
 def _plane_is_resolved(inversion: Inversion) -> bool:
     rise = inversion.problem.cost(inversion.other_plane) - inversion.problem.cost(inversion.source)
     share = np.mean([_on_same_plane(draw, inversion) for draw in inversion.resamples])
-    return bool(rise > _PLANE_RISE and share >= 0.9 and not _rivals(inversion))
+    return bool(rise > _PLANE_RISE and share >= 0.9 and not _rivals(inversion) and not _doubts(inversion))
 
 
 def _on_same_plane(draw: Source, inversion: Inversion) -> bool:
     normal, own, other = (np.cross(*s.mechanism.plane_axes) for s in (draw, inversion.source, inversion.other_plane))
     return bool(abs(normal @ own) >= abs(normal @ other))
+
+
+def _is_late(inversion: Inversion) -> bool:
+    return inversion.bands.point_s[0] < _MIN_PERIODS_PER_DELAY * inversion.equivalents[0].centroid.time_s
 
 
 def _outlasts_band(inversion: Inversion) -> bool:
@@ -214,4 +269,6 @@ def _gap_deg(inversion: Inversion) -> float:
 
 
 def _draws(inversion: Inversion, name: str) -> list[float]:
-    return [getattr(draw, name) for draw in inversion.resamples]
+    """From resampled stations, and from what remains without a sector or half of the band."""
+    others = [each.source for each in inversion.alternatives]
+    return [getattr(draw, name) for draw in (*inversion.resamples, *others)]
