@@ -14,6 +14,7 @@ from tstar.records.events import Event, Origin, Pick
 from tstar.records.waveforms import Recording, Segment
 from tstar.rupture.body.pulses import Pulse
 from tstar.rupture.body.rays import Ray
+from tstar.rupture.body.source import fit_source
 from tstar.rupture.mechanisms import Mechanism
 
 SPEEDS = {"P": 6.0, "S": 3.5}
@@ -199,3 +200,27 @@ def deep_recordings(source, count=18, noise=1e-3, response=BROADBAND, seed=0):
             segments[channel.id] = [Segment(channel.id, DEEP.origin.time + times_s[0], rate_hz, counts + 500)]
         recordings.append(Recording(sensor, segments))
     return recordings
+
+
+def interval_coverage(rays, scatter, trials):
+    """How often each interval or bound holds the truth, for rectangles that break outward from a random point."""
+    random, held = np.random.default_rng(1), {}
+    for _ in range(trials):
+        axes = np.linalg.qr(random.normal(size=(3, 3)))[0][:2]
+        places_km = random.uniform(0, 1, (2000, 2)) * [1, random.uniform(0.3, 1)] @ axes
+        times_s = np.linalg.norm(places_km - places_km[0], axis=1) / (3.4 * random.uniform(0.5, 0.9))
+        times_s += random.uniform(0, random.uniform(0.1, 0.5) * times_s.max(), len(times_s))
+        moments = np.cov(np.column_stack([places_km, times_s]).T)
+        pulses = []
+        for ray in rays:
+            slowness = np.r_[-ray.slowness_s_km, 1]
+            sigma_s = np.sqrt(slowness @ moments @ slowness) * np.exp(scatter * random.normal())
+            pulses.append(Pulse(ray, "", sigma_s * np.array([-1, 1]), np.ones(2), 0, scatter * sigma_s, 0))
+        found = fit_source("", pulses, 3.4, None).rupture.estimates
+        width_km, length_km = 2 * np.sqrt(np.linalg.eigvalsh(moments[:3, :3])[1:])
+        truth = {"duration_s": 2 * moments[3, 3] ** 0.5, "length_km": length_km, "width_km": width_km}
+        truth["centroid_speed_km_s"] = np.linalg.norm(moments[:3, 3]) / moments[3, 3]
+        for name, value in truth.items():
+            estimate = found[name]
+            held.setdefault(name, []).append((estimate.low or 0) <= value <= (estimate.high or estimate.value))
+    return {name: np.mean(each) for name, each in held.items()}

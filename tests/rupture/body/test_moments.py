@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from tests.rupture.body.ruptures import FAULT, SPEEDS, Rectangle, exact_pulses
+from tests.rupture.body.ruptures import FAULT, SPEEDS, Rectangle, exact_pulses, interval_coverage
 from tstar.records.estimates import Standing
 from tstar.rupture.body.cone import least_squares_semidefinite, symmetric_basis
 from tstar.rupture.body.moments import stray_pulses
@@ -73,3 +73,9 @@ def test_directivity_is_no_stray_but_a_tenfold_pulse_is():
     pulses = exact_pulses(ONE_SIDED, 16)
     wrong = exact_pulses(Rectangle(30, 18, 2.8, 1), 16)[0]
     assert stray_pulses([*pulses, wrong]) == [wrong]
+
+
+def test_intervals_hold_the_truth_about_as_often_as_they_say(monkeypatch):
+    monkeypatch.setattr("tstar.rupture.body.moments._RESAMPLES", 60)
+    rays = [pulse.ray for phase in "PS" for pulse in exact_pulses(ONE_SIDED, 12, phase)]
+    assert min(interval_coverage(rays, 0.18, 30).values()) >= 0.83

@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 
-from tests.rupture.body.field import field_case
+from tests.rupture.body.field import field_case, ridgecrest_case
 from tests.rupture.body.ruptures import FAULT, HALF_SPACE, MAIN, SMALL, Rectangle, local_pair, picked
 from tstar.plots.envelopes import envelope_figure
 from tstar.records.rupture import MissingCoverage
@@ -33,3 +33,16 @@ def test_illapel_radiates_about_when_it_slips(field_data):
 def test_one_event_is_not_enough():
     with pytest.raises(MissingCoverage, match="need a small event"):
         analyse_envelopes(MAIN, [], None)
+
+
+def test_a_rupture_that_outlasts_the_travel_time_is_measured_whole(field_data):
+    # By the usual scaling of duration with moment, a Mw 6.4 lasts 8 to 12 s in all. The rays take 8.5 s.
+    rupture = analyse_envelopes(*ridgecrest_case(field_data)).rupture
+    assert 4.5 < rupture.duration_s.measured < 9
+    assert {pulse["phase"] for pulse in rupture.details["pulses"]} == {"S"}
+
+
+def test_pulses_that_no_window_holds_give_only_a_lower_bound(field_data, monkeypatch):
+    monkeypatch.setattr("tstar.rupture.body.search._MAX_WIDENINGS", 0)
+    rupture = analyse_envelopes(*ridgecrest_case(field_data)).rupture
+    assert (rupture.duration_s.standing, rupture.centroid_speed_km_s.standing) == ("lower_bound", "absent")

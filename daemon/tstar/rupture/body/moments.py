@@ -30,6 +30,7 @@ _PRIOR_EXTENT = 0.55
 _PRIOR_TILT = 0.26
 _PRIOR_MOTION = 0.4
 _PRIOR_OFFSET = 1.0
+_PRIOR_FASTEST = 0.92  # Rayleigh waves, against S: the usual limit of a rupture's speed
 
 _Solver = Callable[[Floats, Floats], Floats]
 
@@ -56,11 +57,12 @@ def fit_centroid(pulses: Sequence[Pulse], axes: Floats, s_speed_km_s: float) -> 
     data = np.array([pulse.centroid_s for pulse in pulses]) / unit_s
     errors = np.array([np.hypot(pulse.error_s, pulse.onset_error_s) for pulse in pulses]) / unit_s
     prior = np.r_[np.full(len(axes), _PRIOR_OFFSET), np.inf]
+    centres = _PRIOR_OFFSET * np.random.default_rng(_SEED + 1).normal(size=(_RESAMPLES, len(prior)))
 
     def solve(design: Floats, values: Floats) -> Floats:
         return (np.linalg.pinv(design) @ values[..., None])[..., 0]
 
-    entries, weights = _bootstrap(pulses, slowness, data, lambda _: errors, prior, solve)
+    entries, weights = _bootstrap(pulses, slowness, data, lambda _: errors, prior, centres, solve)
     predicted = slowness @ entries[0] * unit_s
     return MomentFit(entries @ embedding, predicted, weights / unit_s, _rank(slowness), len(prior))
 
@@ -83,7 +85,9 @@ def fit_spread(pulses: Sequence[Pulse], axes: Floats, s_speed_km_s: float) -> Mo
         # Weighing by a pulse's own variance would favour those that came out short.
         return relative_errors * (np.abs(predicted) + 1)
 
-    entries, weights = _bootstrap(pulses, design, data, errors, prior, solve)
+    entries, weights = _bootstrap(
+        pulses, design, data, errors, prior, _ordinary_ruptures(size)[:, rows, columns], solve
+    )
     moments = embedding.T @ np.tensordot(entries, symmetric_basis(size), 1) @ embedding
     predicted = design @ entries[0] * unit_s**2
     return MomentFit(moments, predicted, weights / unit_s**2, _rank(design), len(prior))
@@ -96,6 +100,21 @@ def stray_pulses(pulses: Sequence[Pulse]) -> list[Pulse]:
     scatter = _OUTLIER_SIGMAS * _SIGMA_PER_MEDIAN * np.median(np.abs(logs))
     low, high = min(-scatter, np.log(_SHORTEST_RATIO)), max(scatter, np.log(_LONGEST_RATIO))
     return [pulse for pulse, log in zip(pulses, logs, strict=True) if not low <= log <= high]
+
+
+def _ordinary_ruptures(size: int) -> Floats:
+    """Second moments of flat sources that point any way, one for each resample, in the units of the prior.
+
+    Drawn around zero, the prior would make whatever the rays cannot see small in every resample, as it does in the fit.
+    The intervals of length and speed would then lie below the truth.
+    """
+    random = np.random.default_rng(_SEED + 1)
+    along, across = np.linalg.qr(random.normal(size=(_RESAMPLES, size - 1, 2)))[0].transpose(2, 0, 1)
+    along = along * random.choice([-1, 1], (_RESAMPLES, 1))
+    speed, unrelated, width = _PRIOR_FASTEST * np.sqrt(random.uniform(size=(3, _RESAMPLES, 1)))
+    parts = [(speed * along, 1), (unrelated * along, 0), (width * across, 0)]
+    vectors = np.array([np.column_stack([space, np.full(_RESAMPLES, time)]) for space, time in parts])
+    return np.einsum("pri,prj->rij", vectors, vectors)
 
 
 def _scaled_rays(pulses: Sequence[Pulse], axes: Floats, s_speed_km_s: float) -> tuple[float, Floats, Floats]:
@@ -113,9 +132,13 @@ def _bootstrap(
     data: Floats,
     errors_at: Callable[[Floats], Floats],
     prior: Floats,
+    centres: Floats,
     solve: _Solver,
 ) -> tuple[Floats, Floats]:
-    """A robust fit followed by those of the resamples, and the pulses' weights."""
+    """A robust fit followed by those of the resamples, and the pulses' weights.
+
+    `prior` has the unknowns' standard deviations. The fit centres it on zero, and each resample on a row of `centres`.
+    """
     prior_rows = np.diag(1 / prior)
     weights = 1 / _evened(errors_at(np.ones(len(data))))
     for _ in range(_REWEIGHTINGS):
@@ -139,7 +162,11 @@ def _bootstrap(
         np.sign(residuals) * np.minimum(strays, 3 * scale) * random.normal(size=(_RESAMPLES, len(data)))[:, stations]
     )
     noise = np.sqrt(1 - leverage) * shared + np.sqrt(leverage) * scale * random.normal(size=shared.shape)
-    values = np.hstack([(design @ best + noise * errors) * weights, random.normal(size=(_RESAMPLES, len(prior)))])
+    # The resamples keep the weights, whereas the robust fit follows the noise with them. That makes it scatter more,
+    # by the ratio of the mean weight to the mean slope of the influence function (Huber 1964).
+    shares = 1 / (1 + (strays / (scale * _CAUCHY_SCALE)) ** 2)
+    noise *= shares.mean() / max(np.mean(shares * (2 * shares - 1)), shares.mean() / 2)
+    values = np.hstack([(data + noise * errors) * weights, centres / prior])
     system = np.vstack([design * weights[:, None], prior_rows])
     resampled = solve(np.broadcast_to(system, (_RESAMPLES, *system.shape)), values)
     return np.vstack([best, resampled]), weights

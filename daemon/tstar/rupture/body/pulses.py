@@ -74,6 +74,8 @@ class PulseSet:
 
     best: dict[tuple[str, str], Pulse] = field(default_factory=dict)
     reasons: dict[tuple[str, str], str] = field(default_factory=dict)
+    is_cut_short: bool = False
+    """The source outlasts the window on many rays, so those that remain are the short ones."""
 
     def add(self, station_id: str, phase: str, found: Pulse | str) -> None:
         key = (station_id, phase)

@@ -8,6 +8,9 @@ from tstar.records.estimates import Estimate
 
 UNRESOLVED = "not resolved by these rays"
 _SIGNIFICANCE = 0.05
+# The prior and the constraints only ever shrink a size or a speed, so the truth lies above the resamples more often
+# than below. Chosen on synthetic rectangles on Anza's rays.
+_UPWARD_WIDENING = 1.4
 _WIDEST_ANGLE_DEG = 60.0  # half of an interval that still says something
 
 
@@ -17,14 +20,21 @@ def interval(values: Floats, least: float = -np.inf, most: float = np.inf) -> Es
     Constraints push the resamples away from the fit as they pushed the fit away from the truth, so that plain
     percentiles would lie on the wrong side.
     """
-    reach = np.abs(np.quantile(values[1:], [0.05, 0.95]) - values[0]).max()
+    reach = _reach(values)
     return Estimate.between(values[0], max(values[0] - reach, least), min(values[0] + reach, most))
 
 
 def size_or_bound(values: Floats, resolved: bool) -> Estimate:
     """A size that noise alone could have given is only bounded from above."""
-    estimate = interval(values, least=0)
-    return estimate if resolved else Estimate.at_most(estimate.high or 0.0, UNRESOLVED)
+    reach = _reach(values)
+    high = values[0] + _UPWARD_WIDENING * reach
+    return (
+        Estimate.between(values[0], max(values[0] - reach, 0), high) if resolved else Estimate.at_most(high, UNRESOLVED)
+    )
+
+
+def _reach(values: Floats) -> float:
+    return float(np.abs(np.quantile(values[1:], [0.05, 0.95]) - values[0]).max())
 
 
 def differs_from_zero(vectors: Floats) -> bool:

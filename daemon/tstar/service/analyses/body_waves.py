@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from tstar.network.geometry import largest_gap_deg
 from tstar.network.velocity import DEFAULT_MODEL, VelocityModel
 from tstar.records.arrays import Floats
 from tstar.records.channels import Sensor
+from tstar.records.estimates import Estimate
 from tstar.records.events import Event
-from tstar.records.rupture import MissingCoverage, Rupture
+from tstar.records.rupture import RUPTURE_KEYS, MissingCoverage, Rupture
 from tstar.records.waveforms import Recording, Window
 from tstar.rupture.body.coverage import missing_for_direct, missing_for_pair, missing_pulses
 from tstar.rupture.body.direct import direct_pulses
@@ -142,4 +144,18 @@ def _with_rays(rupture: Rupture, found: PulseSet, small_event: Event | None) -> 
         "rejected": found.rejections,
     }
     notes = [f"The rays leave a gap of {gap_deg:.0f} degrees in azimuth."] if gap_deg > _WIDE_GAP_DEG else []
-    return replace(rupture, details={**rupture.details, **details}, notes=(*rupture.notes, *notes))
+    rupture = replace(rupture, details={**rupture.details, **details}, notes=(*rupture.notes, *notes))
+    return _as_lower_bounds(rupture) if found.is_cut_short else rupture
+
+
+def _as_lower_bounds(rupture: Rupture) -> Rupture:
+    """Pulses that are cut short bound the source's times from below, and say nothing of its shape."""
+    reason = "the source outlasts the longest window that the records allow"
+    estimates: dict[str, Any] = {}
+    for name, estimate in rupture.estimates.items():
+        if name in ("duration_s", "centroid_time_s", "centroid_lag_s") and estimate.low is not None:
+            estimates[name] = Estimate.at_least(estimate.low, reason)
+        else:
+            estimates[name] = estimate if estimate.value is None else Estimate.absent(reason)
+    common = {name: estimates.pop(name) for name in RUPTURE_KEYS}
+    return replace(rupture, **common, further=estimates)
