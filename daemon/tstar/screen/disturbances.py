@@ -42,7 +42,8 @@ _LASTING_SHARE = 0.3  # of its height, a block later; the back swing of a Brune 
 _WHITE_SPREAD = 6.0  # between bands of a dozen spectral lines, which scatter that much by chance
 _TONE_S = 1.25
 _MIN_TONE_CYCLES = 2.5
-_MIN_TONE_OVER_NOISE = 8.0  # the amplitude's change is then known to 4% or better
+_MIN_TONE_OVER_NOISE = 4.0  # in rms; a weaker one could hide much misfit in the noise
+_MAX_RESONANCE_HZ = 12.0  # volcanic resonances lie below, so above it a doubtful change counts as none
 _MAX_TONE_CHANGE = 0.03  # in `_TONE_S`: a resonance at 5 Hz would need a Q above 600
 _MAX_TONE_MISFIT = 0.02  # of its amplitude: the harmonics of analogue telemetry
 _USUAL_S = 9
@@ -193,7 +194,7 @@ class _Onset:
         if len(steps) < self._tone_samples - 1:
             return False
         early, late = (np.abs(half).max() for half in (steps[: len(steps) // 2], steps[len(steps) // 2 :]))
-        if not 0.75 * late < early < late / 0.75:  # quick, and far looser than the test at the end
+        if not 0.7 * late < early < late / 0.7:  # quick, and far looser than the test at the end
             return False
         size, noise = steps.std(), max(np.diff(self._before).std(), self._one_count / 2)
         if size < _MIN_TONE_OVER_NOISE * noise:
@@ -208,7 +209,9 @@ class _Onset:
         weights = np.linalg.lstsq(terms, steps, rcond=None)[0]
         change = abs(weights[:2] @ weights[2:4]) / (weights[:2] @ weights[:2])
         misfit = (steps - terms @ weights).std()
-        return bool(change < _MAX_TONE_CHANGE and misfit < max(1.5 * noise, _MAX_TONE_MISFIT * size))
+        is_high = cycles / len(steps) * self._rate_hz > _MAX_RESONANCE_HZ
+        doubt = 2.5 * (12 / len(steps)) ** 0.5 * noise / size if is_high else 0
+        return bool(change < _MAX_TONE_CHANGE + doubt and misfit < max(1.5 * noise, _MAX_TONE_MISFIT * size))
 
     def _is_garbage(self) -> bool:
         """At full strength from its first samples, and alike in all parts of the band, the very top too."""

@@ -13,7 +13,8 @@ from tstar.settings.section import Section
 ALERT_KINDS = (
     "attenuation_station", "attenuation_network", "station_instrument", "site_resonance",
     "swarm", "tremor", "eruption_signal", "large_event",
-    "link_down", "station_silent", "station_lagging", "station_clock", "network_lagging", "network_blind",
+    "link_down", "station_silent", "station_lagging", "station_clock", "station_timing",
+    "network_lagging", "network_blind",
     "daemon_stalled", "daemon_error", "daemon_disk", "daemon_delivery",
 )  # fmt: skip
 

@@ -1,6 +1,6 @@
 """What the sharp detector found, on its way into the database: measured on a worker, then stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tstar.activity.classes import strip_source
 from tstar.activity.description import describe_event
@@ -13,6 +13,7 @@ from tstar.records.detections import Detection
 from tstar.records.events import Event
 from tstar.records.measurements import MeasuredEvent
 from tstar.records.waveforms import Window
+from tstar.service.pipeline.clock_alerts import Residuals, review_clocks, timing_residuals
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.detections import SignalStore, replace_unpicked, save_measured
 from tstar.service.pipeline.family_search import FamilySearch
@@ -50,7 +51,7 @@ class LocalTask:
         prepare = remembering_components() if is_local else live_components
         measured = job.run(model, settings.measurement, self.calibration, prepare)
         detection = describe_event(measured, job.recordings, model, settings.activity, prepare) if is_local else None
-        return LocalResult(self, measured, detection)
+        return LocalResult(self, measured, detection, timing_residuals(job, model) if is_local else {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class LocalResult:
     """None for a signal that its picks cannot place."""
     detection: Detection | None
     """None for that too, and for a regional event."""
+    residuals: Residuals = field(default_factory=dict)
 
     def store(self, db: Database) -> Outcome:
         task, measured, detection, context = self.task, self.measured, self.detection, self.task.context
@@ -74,7 +76,8 @@ class LocalResult:
             replaced_ids = twins | replace_unpicked(db, context, task.job, detection)
             signals = self._signal_store(db, detection.time)
             outcome = signals.add_event(task.job, measured, detection, signals.search.match_of(detection), replaced_ids)
-            return outcome._replace(is_new=is_new)
+            alerts = outcome.alerts + review_clocks(db, measured.event.origin.time, self.residuals)
+            return outcome._replace(is_new=is_new, alerts=alerts)
         signal_class = detection.classification.signal_class if detection else None
         measured = strip_source(measured, signal_class)
         save_measured(db, context, task.job, measured, task.calibration, task.provisional)

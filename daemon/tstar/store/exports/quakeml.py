@@ -117,9 +117,8 @@ def _add_origin(parent: Element, measured: MeasuredEvent, distant: DistantEvent 
         arrival = SubElement(element, "arrival", publicID=_uri("arrival", event.id, str(number)))
         distance, azimuth = paths.get(pick.station_id, (None, None))
         pick_id = _uri("pick", event.id, str(number))
-        _add(
-            arrival, pickID=pick_id, phase=pick.phase, azimuth=azimuth, distance=distance, timeResidual=pick.residual_s
-        )
+        _add(arrival, pickID=pick_id, phase=pick.phase, azimuth=azimuth, distance=distance)
+        _add(arrival, timeResidual=pick.residual_s, timeWeight=1.0)
     _add_own(element, grade=origin.grade)
 
 
