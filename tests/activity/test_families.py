@@ -15,8 +15,10 @@ from tests.activity.stores import (
     repeaters,
 )
 from tests.measure.field import events_of
+from tests.store.examples import with_event
 from tstar.activity.ratios import ratio_change
 from tstar.network.geometry import distance_azimuth
+from tstar.records.events import OriginErrors
 from tstar.service.pipeline.monitor_evidence import family_evidence
 from tstar.store.events import delete_events
 from tstar.store.families import recent_families
@@ -37,6 +39,20 @@ def test_repeats_share_a_family_and_a_neighbour_does_not(db):
         follow(db, *pair)
     assert families(db) == [events[0][0].event.id, events[1][0].event.id] * 3 + [None]
     assert len(recent_families(db, START + 60000, limit=1)) == 2
+
+
+def test_a_poorly_located_member_gets_the_place_of_the_best_so_far(db):
+    stored = []
+    for (measured, described), error_km in zip(
+        repeaters(FOUR_STATIONS, START, 5, patches=1), (2, 1.8, 1, 3, 0.3), strict=True
+    ):
+        errors = OriginErrors(0.1, error_km, error_km, 0, 1, 0.05, 90)
+        origin = replace(measured.event.origin, latitude=measured.event.origin.latitude + error_km / 111, errors=errors)
+        stored += follow(db, with_event(measured, origin=origin, located_by="tstar"), described).events
+    assert [each.event.located_by for each in stored] == ["tstar", "family", "tstar", "family", "tstar"]
+    assert [each.event.origin.errors.major_km for each in stored] == [2, 2, 1, 1, 0.3]
+    assert stored[3].event.origin.latitude == stored[2].event.origin.latitude
+    assert len(set(families(db))) == 1
 
 
 def test_replacing_and_deleting_events_keeps_the_families_true(db):

@@ -1,7 +1,11 @@
 """An upgrade in the middle of an alert loses neither the baselines nor the alert."""
 
+from dataclasses import replace
+
 import pytest
 
+from tests.activity.scenes import described
+from tests.activity.stores import follow
 from tests.measure.synthetic import SETTINGS, record
 from tests.store.first_release import ALERT_KEY, CHANGED, STORED_EVENTS, VOLCANO, quakes, write_armed_database
 from tstar import api
@@ -36,3 +40,25 @@ def test_the_next_event_continues_the_same_alert(db):
     assert [change for change in monitor_event(db, measured, Settings()) if change.action != "updated"] == []
     assert [alert.key for alert in active_alerts(db) if alert.station_id == CHANGED] == [ALERT_KEY]
     assert {status.last_time for status in baseline_statuses(db)} == {quake.time}
+
+
+def test_a_stored_family_keeps_its_class_and_gains_a_member(db):
+    first = api.export("detections", db=db.path)[0]
+    assert (first["event_id"], first["class"], first["md_standing"]) == ("q0", "volcano-tectonic", "absent")
+    (quake,), later_s = quakes(1), 20000
+    recordings = [
+        replace(
+            each,
+            segments={
+                c: [replace(s, start_time=s.start_time + later_s) for s in parts] for c, parts in each.segments.items()
+            },
+        )
+        for each in record(VOLCANO, quake)
+    ]
+    follow(
+        db,
+        *described(VOLCANO.truth(replace(quake, time=quake.time + later_s)).event("again"), recordings, VOLCANO.model),
+    )
+    again = api.export("detections", db=db.path)[-1]
+    assert (again["event_id"], again["family"]) == ("again", "q0")
+    assert again["family_correlation"] > 0.9

@@ -14,7 +14,9 @@ SAME_SIGNAL_S = 4.0
 """A slow onset and the time that a template implies for the same signal differ by up to this, at Gareloi and Telica."""
 
 _OTHER_SIGNAL_S = 1.5  # a ringing signal matches a cycle or two off as well
-_RELATIVE_ML_SIGMA = 0.15  # against measured ML, for the members at WEBNET that have both
+_FAMILY_RADIUS_KM = 0.5  # the members of each family at WEBNET lie within this, by its own catalogue
+_BETTER_SHARE = 0.7  # of the error; smaller gains would move a family's place back and forth by chance
+_RELATIVE_ML_SIGMA = 0.15  # a judgement: the amplitude of a weak match is uncertain by about 40%
 
 
 def best_family(matches: Iterable[Match], time: float, min_correlation: float) -> Match | None:
@@ -26,6 +28,16 @@ def best_family(matches: Iterable[Match], time: float, min_correlation: float) -
 def holds_two_signals(matches: Iterable[Match], time: float, length_s: float) -> bool:
     """Whether another signal begins within a template's length. Such a template would find its repeats, too early."""
     return any(match.is_detection and _OTHER_SIGNAL_S < match.time - time < length_s for match in matches)
+
+
+def is_better_place(event: Event, template_event: Event) -> bool:
+    """Whether an event's own location is clearly better than its family's, which it should then become."""
+    return event.origin.errors is not None and _error_km(event) < _BETTER_SHARE * _error_km(template_event)
+
+
+def needs_family_place(event: Event, template_event: Event) -> bool:
+    """Whether the family's place says more than the event's own picks, whose errors would scatter one source."""
+    return _error_km(event) > _FAMILY_RADIUS_KM and not is_better_place(event, template_event)
 
 
 def member_onsets(family: Family, match: Match) -> Mapping[str, float]:
@@ -59,3 +71,8 @@ def with_relative_ml(member: MeasuredEvent, template: MeasuredEvent, match: Matc
     sigma = math.hypot(ml.sigma or 0.0, _RELATIVE_ML_SIGMA)
     relative = Estimate.normal(ml.measured + math.log10(match.relative_amplitude), sigma)
     return replace(member, source=replace(member.source, ml=relative))
+
+
+def _error_km(event: Event) -> float:
+    """Of the epicentre. A catalogue's origin is taken as it is."""
+    return event.origin.errors.major_km if event.origin.errors else 0.0

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 def demo(
     events: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="How many earthquakes to play.")] = 20,
+    long_period: Annotated[
+        int, typer.Option(min=0, max=1000, metavar="N", help="How many long-period events follow them.")
+    ] = 12,
     speed: Annotated[float, typer.Option(min=0, metavar="X", help="Times real time; 0 is as fast as possible.")] = 40,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives other earthquakes.")] = 0,
     db: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the results in this new database.")] = None,
@@ -34,13 +37,14 @@ def demo(
 
     if db and db.exists():
         raise InputError(f"{db}: already exists; synthetic events go into a new database only")
-    play, bulletin, found = Demo(events, seed), Bulletin(), set()
+    play, bulletin, found = Demo(events, seed, long_period), Bulletin(), set()
     caught: list[str] = []
 
     def show(stored: "Stored") -> None:
         quake = play.quake_at(stored.measured.event.origin)
         if quake is None:
-            bulletin.print(stored, "(no such quake)")
+            is_long_period = play.is_long_period(stored.measured.event.origin.time)
+            bulletin.print(stored, "(true: long-period, at the summit)" if is_long_period else "(no such quake)")
             return
         found.add(quake)
         number = play.quakes.index(quake) + 1
@@ -58,6 +62,8 @@ def demo(
             if not stay:
                 threading.Thread(target=_stop_at_end, args=(play, daemon), daemon=True).start()
             daemon.run()
+        if long_period:
+            typer.echo(play.swarm_report(settings.database), err=True)
     typer.echo(f"Found {len(found)} of {events} synthetic earthquakes", err=True)
     if found.intersection(play.quakes[QUAKES_BEFORE_CHANGE:]):
         typer.echo(f"The change under {CHANGED_STATION} {caught[0] if caught else 'has not been caught'}", err=True)

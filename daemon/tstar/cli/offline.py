@@ -58,7 +58,10 @@ def replay(
     """Find and measure earthquakes in an archive, as the daemon would have."""
     _prepare_workers(workers)
     from tstar.network.catalog import read_catalog
+    from tstar.records.waveforms import Window
     from tstar.service.archive import offline
+    from tstar.store.database import Database
+    from tstar.store.detections import count_unlocated
 
     dates, events = _dates(start, end), read_catalog(catalog) if catalog else []
     context, source = _open(waveforms, dates, config, inventory=inventory, database=db, velocity_model=velocity_model)
@@ -66,7 +69,13 @@ def replay(
         listeners = offline.Listeners(Bulletin().print, print_alert, progress, notify)
         execution = offline.Execution(workers, scheduler, resume)
         ids = offline.replay(context, source, events, listeners, offline.Plan(dates), execution)
+    with Database.open(context.settings.database, write=False) as database:
+        unlocated = count_unlocated(
+            database, Window(max(dates[0], source.spans[0][0]), min(dates[1], source.spans[-1][1]))
+        )
     logger.info("Found %d event(s); results are in %s", len(ids), context.settings.database)
+    if unlocated:
+        logger.info("%d more signal(s) were detected but not located; see `tstar export detections`", unlocated)
 
 
 def measure(

@@ -57,7 +57,8 @@ class _Fit(NamedTuple):
     """Correlations, from `_MAX_LAG` samples early to as many late, at twice the rate."""
     signal_share: float
     """Of the energy, by the noise just before."""
-    amplitude: float | None
+    amplitudes: Floats | None
+    """Over the template's, by lag."""
 
 
 def cut_template(traces: Traces, time: float, starts: Mapping[str, Window], min_stations: int) -> Template | None:
@@ -173,10 +174,12 @@ def _fit(traces: Traces, band_hz: Band, trace: TemplateTrace, place: float) -> _
     before = before[np.isfinite(before)]
     # The median of squared normal noise is 0.455 of its mean. Unlike the mean, it overlooks the signal's own P.
     noise = _NOISE_MARGIN * median(before) / 0.455 if len(before) else 0.0
-    amplitude = None
+    amplitudes = None
     if trace.peak_counts and traces.response_key(trace.channel) == trace.response_key:
-        amplitude = float(products.max() / (shape @ shape)) * 127 / trace.peak_counts
-    return _Fit(trace, products / math.sqrt(energy * (shape @ shape)), 1 - noise * TEMPLATE_SAMPLES / energy, amplitude)
+        amplitudes = products / (shape @ shape) * 127 / trace.peak_counts
+    return _Fit(
+        trace, products / math.sqrt(energy * (shape @ shape)), 1 - noise * TEMPLATE_SAMPLES / energy, amplitudes
+    )
 
 
 def _match(family_id: str, time: float, significance: float, fits: Sequence[_Fit], band_hz: Band) -> Match:
@@ -192,7 +195,10 @@ def _match(family_id: str, time: float, significance: float, fits: Sequence[_Fit
     correlations = np.minimum([fit.by_lag[places[_station(fit.trace)]] for fit in fits], 1)
     # Noise lowers a correlation by the root of the signal's share. This is the least-squares fit of that law.
     roots = np.sqrt(np.maximum([fit.signal_share for fit in fits], correlations**2))
-    amplitudes = np.array([fit.amplitude for fit in fits if fit.amplitude and _station(fit.trace) in lags_s])
+    sizes = [
+        (fit.amplitudes[places[_station(fit.trace)]], fit.trace.weight**2) for fit in fits if fit.amplitudes is not None
+    ]
+    amplitude = sum(size * weight for size, weight in sizes) / sum(weight for _, weight in sizes) if sizes else 0.0
     similarity = float(correlations @ roots / max(roots @ roots, 1e-9))
     is_detection = (
         significance >= _DETECTION_SIGNIFICANCE
@@ -206,7 +212,7 @@ def _match(family_id: str, time: float, significance: float, fits: Sequence[_Fit
         is_detection,
         correlation=median(correlations),
         similarity=max(similarity, 0) ** (1 if band_hz == _BANDS_HZ[0] else _HIGH_BAND_EXPONENT),
-        relative_amplitude=median(amplitudes) if len(amplitudes) and amplitudes.min() > 0 else None,
+        relative_amplitude=float(amplitude) if amplitude > 0 else None,
         lags_s=lags_s,
     )
 

@@ -97,6 +97,11 @@ def unpicked_between(db: Database, window: Window) -> list[StoredOnsets]:
     return [StoredOnsets(row["id"], row["found_by"], json.loads(row["onset_times"]), row["event_id"]) for row in rows]
 
 
+def count_unlocated(db: Database, window: Window) -> int:
+    query = "SELECT count(*) FROM detections WHERE time_s >= ? AND time_s < ? AND event_id IS NULL"
+    return db.sql.execute(query, time_limits(window)).fetchone()[0]
+
+
 def located_tremor(db: Database, window: Window) -> dict[str, dict[str, float]]:
     """The onsets of the final events that are classed as tremor, by event."""
     query = """SELECT event_id, onset_times FROM detections WHERE time_s >= ? AND time_s < ? AND class = 'tremor'

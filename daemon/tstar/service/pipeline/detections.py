@@ -7,7 +7,7 @@ from functools import cached_property
 from tstar.activity.classes import strip_source
 from tstar.activity.description import describe_event, describe_onset
 from tstar.activity.direct_waves import DirectWaves
-from tstar.activity.families import member_event, member_onsets, with_relative_ml
+from tstar.activity.families import is_better_place, member_event, member_onsets, needs_family_place, with_relative_ml
 from tstar.detect.traces import TEMPLATE_S
 from tstar.measure.arrivals import arrivals_at
 from tstar.measure.components import remembering_components
@@ -84,21 +84,16 @@ class SignalStore:
     search: FamilySearch
 
     def add_event(
-        self,
-        job: Job,
-        measured: MeasuredEvent,
-        detection: Detection,
-        match: Match | None,
-        replaced_ids: Collection[str],
+        self, job: Job, measured: MeasuredEvent, detection: Detection, replaced_ids: Collection[str]
     ) -> Outcome:
-        db, settings = self.db, self.context.settings
-        signal_class = self.search.class_of(detection, match)
-        measured = strip_source(measured, signal_class)
-        save_measured(db, self.context, job, measured, self.calibration, provisional=False)
-        self.search.save(detection, match, job.event.id, self._template_starts(job))
-        alerts = follow_swarm(db, settings, detection.time)
-        alerts += monitor_event(db, measured, settings, replaced_ids)
-        return Outcome((measured,), alerts)
+        """A signal that its own picks, or a catalogue, have located."""
+        match = self.search.match_of(detection)
+        template = self._template_event(match)
+        if match and template and needs_family_place(job.event, template.event):
+            member = replace(job, event=member_event(template.event, self.search.families[match.family_id], match))
+            return self._add_member(member, template, detection.found_by, match, replaced_ids)
+        is_better = template is None or is_better_place(job.event, template.event)
+        return self._save_event(job, measured, detection, match, replaced_ids, is_better)
 
     def add_onset(self, onset_times: Mapping[str, float], found_by: FoundBy) -> Outcome:
         """A signal that a detector found but could not place, unless it is the waves of a known one."""
@@ -150,8 +145,10 @@ class SignalStore:
         return [e for e in events_between(self.db, window) if (e.id in ids) == provisional and e.kind != "teleseismic"]
 
     def _add_unpicked(self, detection: Detection, match: Match | None) -> Outcome:
-        if match and (outcome := self._add_at_family_place(detection, match)):
-            return outcome
+        if match and (template := self._template_event(match)):
+            job = self._job(member_event(template.event, self.search.families[match.family_id], match))
+            self._known.extend(self._waves_of([job.event]))
+            return self._add_member(job, template, detection.found_by, match, ())
         first_s, last_s = _ONSET_STARTS_S
         starts = {station: Window(time + first_s, time + last_s) for station, time in detection.onset_times.items()}
         ends = {station: window.end_time + TEMPLATE_S for station, window in starts.items()}
@@ -162,22 +159,45 @@ class SignalStore:
         self.search.save(detection, match, None, starts)
         return Outcome(alerts=follow_swarm(self.db, self.context.settings, detection.time))
 
-    def _add_at_family_place(self, detection: Detection, match: Match) -> Outcome | None:
+    def _add_member(
+        self, job: Job, template: MeasuredEvent, found_by: FoundBy, match: Match, replaced_ids: Collection[str]
+    ) -> Outcome:
+        """Measure and store an event at its family's place."""
+        (model, settings), prepare = (self.context.model, self.context.settings), remembering_components()
+        measured = job.run(model, settings.measurement, self.calibration, prepare)
+        described = describe_event(measured, job.recordings, model, settings.activity, prepare)
+        onset_times = self._onsets_of(match)
+        detection = replace(described, time=min(onset_times.values()), found_by=found_by, onset_times=onset_times)
+        return self._save_event(job, with_relative_ml(measured, template, match), detection, match, replaced_ids)
+
+    def _save_event(
+        self,
+        job: Job,
+        measured: MeasuredEvent,
+        detection: Detection,
+        match: Match | None,
+        replaced_ids: Collection[str],
+        is_better: bool = False,
+    ) -> Outcome:
+        db, settings = self.db, self.context.settings
+        signal_class = self.search.class_of(detection, match)
+        measured = strip_source(measured, signal_class)
+        save_measured(db, self.context, job, measured, self.calibration, provisional=False)
+        self.search.save(detection, match, job.event.id, self._template_starts(job), is_better)
+        alerts = follow_swarm(db, settings, detection.time)
+        alerts += monitor_event(db, measured, settings, replaced_ids)
+        return Outcome((measured,), alerts)
+
+    def _template_event(self, match: Match | None) -> MeasuredEvent | None:
         """None if the family has no place."""
-        family, context = self.search.families[match.family_id], self.context
-        if not (template := family.event_id and load_event(self.db, family.event_id)):
-            return None
-        event, prepare = member_event(template.event, family, match), remembering_components()
-        spans = dict(needed_spans(event, self._sensors, context.model, context.settings.measurement))
+        event_id = match and self.search.families[match.family_id].event_id
+        return load_event(self.db, event_id) if event_id else None
+
+    def _job(self, event: Event) -> Job:
+        spans = dict(needed_spans(event, self._sensors, self.context.model, self.context.settings.measurement))
         recordings = tuple(each.cut(spans[each.sensor]) for each in self.recordings if each.sensor in spans)
         time = event.origin.time
-        job = Job(event, recordings, tuple(self._events(Window(time - NEIGHBOURHOOD_S, time + NEIGHBOURHOOD_S))))
-        measured = job.run(context.model, context.settings.measurement, self.calibration, prepare)
-        described = describe_event(measured, recordings, context.model, context.settings.activity, prepare)
-        onset_times = self._onsets_of(match)
-        found = replace(described, time=min(onset_times.values()), found_by=detection.found_by, onset_times=onset_times)
-        self._known.extend(self._waves_of([event]))
-        return self.add_event(job, with_relative_ml(measured, template, match), found, match, ())
+        return Job(event, recordings, tuple(self._events(Window(time - NEIGHBOURHOOD_S, time + NEIGHBOURHOOD_S))))
 
     def _template_starts(self, job: Job) -> dict[str, Window]:
         """From just before P to just before S, which is all that a weak repeat shows at a far station."""

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from tstar.activity.classes import family_class
 from tstar.activity.description import STATIONS
-from tstar.activity.families import best_family, holds_two_signals
+from tstar.activity.families import SAME_SIGNAL_S, best_family, holds_two_signals
 from tstar.detect.templates import cut_template, find_matches, strongest_moment
 from tstar.detect.traces import TEMPLATE_S, Traces
 from tstar.records.activity import SignalClass
@@ -52,20 +52,26 @@ class FamilySearch:
         return family_class([*(member_classes(self._db, match.family_id) if match else ()), *filter(None, [own])])
 
     def save(
-        self, detection: Detection, match: Match | None, event_id: str | None, starts: Mapping[str, Window]
+        self,
+        detection: Detection,
+        match: Match | None,
+        event_id: str | None,
+        starts: Mapping[str, Window],
+        is_better_place: bool = False,
     ) -> None:
         """Store a detection as a member, or else as the founder of a family. Its event must be stored already.
 
         `starts` says where a template could begin at each station. A family's template is its first signal, until one
-        comes that has been located: the members after it get its place.
+        comes that is better located: the members after it get its place.
         """
         signal_class, membership = self.class_of(detection, match), None
         if match:
             membership = Membership(match.family_id, match.correlation, match.relative_amplitude)
-        if match is None or (event_id and self.families[match.family_id].event_id is None):
+        if match is None or is_better_place:
             family_id = match.family_id if match else event_id or time_id(detection.time)
             if family := self._with_template(family_id, detection, event_id, starts):
-                save_family(self._db, family, match.relative_amplitude if match else 1.0)
+                is_another = match and abs(self.families[family_id].time - detection.time) > SAME_SIGNAL_S
+                save_family(self._db, family, match.relative_amplitude if match and is_another else 1.0)
                 membership = Membership(family_id, 1.0, 1.0)
                 self._add(family, is_placed=bool(event_id))
         save_detection(self._db, detection, signal_class, event_id, membership)

@@ -74,10 +74,9 @@ class LocalResult:
         delete_events(db, twins)
         if detection and not task.provisional:
             replaced_ids = twins | replace_unpicked(db, context, task.job, detection)
-            signals = self._signal_store(db, detection.time)
-            outcome = signals.add_event(task.job, measured, detection, signals.search.match_of(detection), replaced_ids)
+            outcome = self._signal_store(db, detection.time).add_event(task.job, measured, detection, replaced_ids)
             alerts = outcome.alerts + review_clocks(db, measured.event.origin.time, self.residuals)
-            return outcome._replace(is_new=is_new, alerts=alerts)
+            return outcome._replace(is_new=is_new and replaced_ids == twins, alerts=alerts)
         signal_class = detection.classification.signal_class if detection else None
         measured = strip_source(measured, signal_class)
         save_measured(db, context, task.job, measured, task.calibration, task.provisional)

@@ -14,6 +14,7 @@ from tstar.records.waveforms import Segment
 from tstar.store import history
 from tstar.store.calibration import load_calibration
 from tstar.store.catalogue import Search, find_events
+from tstar.store.columns import estimate_from
 from tstar.store.database import Database, Row
 from tstar.store.distant import load_distant_event
 from tstar.store.events import load_event
@@ -62,6 +63,7 @@ def event_page(site: WebSite, db: Database, event_id: str, page: int) -> dict[st
         "source": measured.source,
         "ml_components": measured.ml_components,
         "context": context,
+        "md": estimate_from(context, "md") if context["md_standing"] else None,
         "stations": [(station, *_changes(changes.get(station.station_id))) for station in stations],
         "panels": list(_panels(db, measured, stations[(page - 1) * PAGE_STATIONS :][:PAGE_STATIONS], context)),
         "page": page,

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from tests.activity.scenes import ACTIVITY
+from tstar.activity.sizes import Coda, coda_of, duration_magnitude, reduced_displacement
+from tstar.records.estimates import Standing
+
+TIMES_S = 0.25 * np.arange(1, 400)
+ENVELOPE = 1 + 3 * (40 / np.maximum(TIMES_S, 2)) ** 4  # four times the noise at 40 s
+
+
+def test_a_coda_that_is_cut_short_is_carried_on_within_limits():
+    assert coda_of(ENVELOPE, 0.25, 1.0, 5) == Coda(40.0, True)
+    assert coda_of(ENVELOPE[:80], 0.25, 1.0, 5) == (pytest.approx(40, rel=0.1), True)
+    assert coda_of(ENVELOPE[:40], 0.25, 1.0, 5) == Coda(10.0, False)
+
+
+def test_a_later_signal_does_not_lengthen_a_coda():
+    assert coda_of(ENVELOPE + np.pad(ENVELOPE, (100, 0))[:-100], 0.25, 1.0, 5).duration_s == pytest.approx(40, rel=0.1)
+
+
+def test_duration_magnitude_follows_lee_and_is_a_bound_while_codas_last():
+    assert duration_magnitude([(Coda(100, True), 20)], ACTIVITY).measured == pytest.approx(3.2)
+    assert duration_magnitude([(Coda(100, False), 20)], ACTIVITY).standing is Standing.LOWER_BOUND
+    assert duration_magnitude([], ACTIVITY).reason == "noise"
+
+
+def test_reduced_displacement_of_a_sine():
+    assert reduced_displacement([(2e-6 * np.sqrt(2), 5.0)]).value == pytest.approx(50)  # 1e-4 cm at 5e5 cm
