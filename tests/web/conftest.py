@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.store.conftest import db
+from tests.web.browsing import set_screen, start_chromium
 from tests.web.long_record import play_to_the_end
 from tests.web.stores import client_of
 from tstar.network.inventory import Inventory
@@ -44,3 +45,18 @@ def played(tmp_path_factory):
     app = create_app(lambda: status, Metrics(lambda: status), settings.database, lambda: inventory)
     with WebServer(app, settings.listen_address) as server:
         yield Played(play, f"http://{server.address}", settings.database, inventory)
+
+
+@pytest.fixture(scope="package")
+def chromium(needs_program):
+    with start_chromium(needs_program("chromium"), needs_program("chromedriver")) as driver:
+        yield driver
+
+
+@pytest.fixture
+def browser(chromium):
+    """A phone."""
+    set_screen(chromium, 360, 740)
+    chromium.get("about:blank")
+    chromium.get_log("browser")
+    return chromium

@@ -1,56 +1,14 @@
-import os
-
-import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
-from selenium.webdriver.support.ui import WebDriverWait
 
-from tests.service.running import LOOPBACK
 from tests.store.examples import TIME, measured_event
+from tests.web.browsing import serving, wait
 from tests.web.stores import MARKUP, store_events
-from tstar.network.inventory import Inventory
 from tstar.network.metadata import read_inventory
 from tstar.records.alerts import Alert
 from tstar.store.alerts import save_alert
 from tstar.store.events import save_event
-from tstar.web.app import create_view
-from tstar.web.server import WebServer
-from tstar.web.site import WebSite
 
-FLAGS = [
-    *("--headless", "--disable-gpu", "--disable-quic", "--disable-dev-shm-usage", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 FAST_TIMERS = "{ const every = setInterval; setInterval = (action) => every(action, 200); }"
-
-
-@pytest.fixture(scope="module")
-def chromium(needs_program):
-    options = webdriver.ChromeOptions()
-    options.binary_location = needs_program("chromium")
-    for flag in FLAGS + (["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []):
-        options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(needs_program("chromedriver"))) as driver:
-        yield driver
-
-
-@pytest.fixture
-def browser(chromium):
-    """A phone."""
-    screen = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
-    chromium.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-    chromium.get("about:blank")
-    chromium.get_log("browser")
-    return chromium
-
-
-def serving(db, inventory=None):
-    return WebServer(create_view(WebSite(db.path, lambda: inventory or Inventory(()))), LOOPBACK)
-
-
-def wait(browser, script):
-    return WebDriverWait(browser, 60, 0.05).until(lambda _: browser.execute_script(f"return {script}"))
 
 
 def test_from_the_alert_to_its_evidence_on_a_phone(browser, played):

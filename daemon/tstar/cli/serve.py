@@ -27,7 +27,8 @@ def serve(
     settings = load_settings(config, database=db, inventory=inventory, listen=listen)
     Database.open(settings.database, write=False).close()
     stations = read_inventory(settings.inventory) if settings.inventory else Inventory(())
-    app, stopped = create_view(WebSite(settings.database, lambda: stations), host_names(settings)), threading.Event()
+    site = WebSite(settings.database, lambda: stations, settings=settings)
+    app, stopped = create_view(site, host_names(settings)), threading.Event()
     with stopping_on_signals(stopped.set), WebServer(app, settings.listen_address) as server:
         typer.echo(f"http://{server.address}/")
         stopped.wait()

@@ -57,6 +57,12 @@ class Settings(Section):
     def listen_address(self) -> Address:
         return parse_address(self.listen, HTTP_PORT)
 
+    @property
+    def site_name(self) -> str:
+        """`alerts.site` if it is set, or else the volcano's name."""
+        is_set = "site" in self.alerts.model_fields_set
+        return self.alerts.site if is_set else self.volcano.name or self.alerts.site
+
     @field_validator("inventory", mode="before")
     @classmethod
     def _accept_one_source_or_paths(cls, sources: object) -> object:

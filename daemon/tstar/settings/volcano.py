@@ -1,5 +1,6 @@
 """Settings that say which volcano is watched."""
 
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -22,6 +23,9 @@ class VolcanoSettings(Section):
     """Above sea level. Without it, distances to stations are horizontal."""
     radius_km: float = Field(_DEFAULT_RADIUS_KM, gt=0, le=1000)
     """Events that are located further than this from the summit do not count towards a swarm."""
+    elevation_file: Path | None = Field(None, examples=["terrain.tif"])
+    """Terrain for the maps, in metres on a grid of latitude and longitude: GeoTIFF, an ESRI ASCII grid or an SRTM
+    `.hgt` tile."""
 
     @model_validator(mode="after")
     def _summit_is_whole(self) -> Self:

@@ -3,6 +3,8 @@
 import logging
 
 from tstar.records.times import iso_time
+from tstar.settings.service import ServiceSettings
+from tstar.store.continuous import continuous_bytes, prune_continuous
 from tstar.store.database import Database
 from tstar.store.waveforms import prune_waveforms
 
@@ -37,9 +39,16 @@ def used_bytes(db: Database) -> int:
     return row["used"]
 
 
+def prune_samples(db: Database, settings: ServiceSettings) -> None:
+    """Keep the events' waveforms and the continuous samples within the room that each has."""
+    prune_waveforms(db, round(settings.waveform_retention_mb * 1e6))
+    prune_continuous(db, round(settings.continuous_retention_mb * 1e6))
+
+
 def limit_size(db: Database, max_bytes: int) -> None:
     """Delete the oldest results until the rest fit. The newest day, active alerts and the monitor's baselines stay."""
-    prune_waveforms(db, max_bytes // 2)
+    prune_continuous(db, max_bytes // 4)
+    prune_waveforms(db, max_bytes // 2 - continuous_bytes(db))
     events, deleted_before = 0, None
     while used_bytes(db) > max_bytes and (time := _slice_end(db)) is not None:
         with db.atomic():

@@ -40,11 +40,13 @@ def to_miniseed(segments: Iterable[Segment]) -> bytes:
 def load_waveforms(db: Database, event_id: str) -> list[Segment]:
     """By channel and time; empty if none were kept, or they have been pruned."""
     rows = list(db.rows("SELECT miniseed FROM waveforms WHERE event_id = ? AND size_bytes > 0", [event_id]))
-    if not rows:
-        return []
+    return from_miniseed(rows[0]["miniseed"]) if rows else []
+
+
+def from_miniseed(miniseed: bytes) -> list[Segment]:
     return [
         Segment(_channel(trace.sourceid), run.starttime / 10**9, run.samprate, run.np_datasamples.copy())
-        for trace in MS3TraceList.from_buffer(rows[0]["miniseed"], unpack_data=True)
+        for trace in MS3TraceList.from_buffer(miniseed, unpack_data=True)
         for run in trace
     ]
 

@@ -16,6 +16,7 @@ from tstar import __version__
 from tstar.errors import TstarError
 from tstar.network.inventory import Inventory
 from tstar.records.status import DaemonStatus
+from tstar.settings.root import Settings
 from tstar.web.api import api_router
 from tstar.web.fdsn.routes import fdsn_router
 from tstar.web.guard import Guard
@@ -35,9 +36,10 @@ def create_app(
     database: Path,
     inventory: Callable[[], Inventory],
     host_names: Collection[str] = (),
+    settings: Settings | None = None,
 ) -> FastAPI:
     """All that the daemon serves."""
-    app = create_view(WebSite(database, inventory, status), host_names)
+    app = create_view(WebSite(database, inventory, status, settings or Settings()), host_names)
 
     @app.get("/metrics", tags=["daemon"], response_class=PlainTextResponse)
     def prometheus_metrics() -> Response:

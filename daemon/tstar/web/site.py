@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tstar.network.inventory import Inventory
 from tstar.records.status import DaemonStatus
+from tstar.settings.root import Settings
 from tstar.store.database import Database
 
 
@@ -16,6 +17,7 @@ class WebSite:
     inventory: Callable[[], Inventory]
     status: Callable[[], DaemonStatus] | None = None
     """None where a database is shown without its daemon."""
+    settings: Settings = field(default_factory=Settings)
 
     @contextmanager
     def reading(self) -> Iterator[Database]:

@@ -17,12 +17,12 @@ from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.writer import Computed, Stored, Writer
 from tstar.store.database import Database
 from tstar.store.events import existing_ids
+from tstar.store.retention import prune_samples
 from tstar.store.state import read_state, write_state
-from tstar.store.waveforms import prune_waveforms
 
 logger = logging.getLogger(__name__)
 
-_EVENTS_BETWEEN_PRUNINGS = 200
+_RESULTS_BETWEEN_PRUNINGS = 400
 _PARTING_S = 60.0
 
 
@@ -67,8 +67,8 @@ class Run:
         db, state = self._writer.db, {"terms": self._terms, "place": place}
         for outcome in self._writer.store(computed, lambda: write_state(db, self._state_name, state)):
             self._event_ids |= {measured.event.id: None for measured in outcome.events}
-            self._unpruned += len(outcome.events)
-        if self._unpruned >= _EVENTS_BETWEEN_PRUNINGS:
+            self._unpruned += max(len(outcome.events), 1)
+        if self._unpruned >= _RESULTS_BETWEEN_PRUNINGS:
             self._prune()
 
     def finish(self) -> list[str]:
@@ -77,7 +77,7 @@ class Run:
         return existing_ids(self._writer.db, self._event_ids)
 
     def _prune(self) -> None:
-        prune_waveforms(self._writer.db, round(self.shared.context.settings.service.waveform_retention_mb * 1e6))
+        prune_samples(self._writer.db, self.shared.context.settings.service)
         self._unpruned = 0
 
     def _resumed_place(self, command: str, resume: bool) -> Any:

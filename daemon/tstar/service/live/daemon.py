@@ -76,7 +76,12 @@ class Daemon:
             receivers = [receiver.name for receiver in settings.alerts.receivers]
             self._metrics.registry.register(AlertCollector(settings.database, receivers, lambda: watch.errors.count))
             app = create_app(
-                self.status, self._metrics, settings.database, lambda: self._context.inventory, host_names(settings)
+                self.status,
+                self._metrics,
+                settings.database,
+                lambda: self._context.inventory,
+                host_names(settings),
+                settings,
             )
             self.address = stack.enter_context(WebServer(app, settings.listen_address)).address
             stack.enter_context(Dispatcher(settings, self.address, _PARTING_S))

@@ -20,6 +20,7 @@ _LEFT_BEHIND_STATE = "left_behind"
 _OWED_GAPS_STATE = "owed_gaps"
 _MAX_OWED_GAPS = 50  # a channel's longest, as they are written every few seconds
 _RESUME_INTERVAL_S = 10.0
+_SHOWING_INTERVAL_S = 20.0  # how far helicorders and spectrograms may be behind the search
 _SILENCE_S = 10.0
 _LONGEST_TURN_S = 1.0
 _REREAD_LATE_S = 600.0  # what had come of an event that was not yet complete
@@ -41,7 +42,7 @@ class Intake:
         self._connections = 0
         self._listened_s = 0.0
         self._turned_s = time.monotonic()
-        self._last_record_s = self._saved_s = -math.inf
+        self._last_record_s = self._saved_s = self._shown_s = -math.inf
         self._is_concluded = True
         self.feed.expect_catch_up(self._listened_s)
 
@@ -65,6 +66,9 @@ class Intake:
         if not self._is_concluded and now_s - self._saved_s > _RESUME_INTERVAL_S:
             self._save_place()
             self._saved_s = now_s
+        if not self._is_concluded and now_s - self._shown_s > _SHOWING_INTERVAL_S:
+            self.feed.pipeline.show_newest_samples()
+            self._shown_s = now_s
 
     def finish(self) -> None:
         """Store what is under way."""
@@ -123,6 +127,7 @@ class Intake:
     def _conclude(self) -> None:
         if not self._is_concluded:
             self.feed.conclude_for_now()
+            self.feed.pipeline.show_newest_samples()
             self._is_concluded = True
 
     def _save_place(self) -> None:

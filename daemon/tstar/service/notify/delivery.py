@@ -168,8 +168,7 @@ class ReceiverQueue:
 def wording_for(settings: Settings, address: Address) -> Wording:
     if address.host in ("0.0.0.0", "::"):
         address = address._replace(host=socket.gethostname())
-    name = None if "site" in settings.alerts.model_fields_set else settings.volcano.name
-    return Wording(name or settings.alerts.site, settings.alerts.public_url or f"http://{address}")
+    return Wording(settings.site_name, settings.alerts.public_url or f"http://{address}")
 
 
 class Dispatcher:

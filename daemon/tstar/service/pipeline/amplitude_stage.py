@@ -17,12 +17,14 @@ from tstar.records.arrays import Floats
 from tstar.records.waveforms import Window
 from tstar.service.pipeline.amplitude_task import AmplitudeTask, BurstTask, StationTrace
 from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.continuous_task import ContinuousTask
+from tstar.service.pipeline.stages import Task
 
 _HISTORY_FRAMES = HISTORY_S // FRAME_S
 
 
 class AmplitudeStage:
-    """One task for each five minutes of the clock that have data, and one at once for each half minute of a burst.
+    """Tasks for each five minutes of the clock that have data, and one at once for each half minute of a burst.
 
     It keeps the frames of the last minutes, in which bursts are sought. All else that it remembers is in the database.
     """
@@ -53,13 +55,24 @@ class AmplitudeStage:
     def use_inventory(self, inventory: Inventory) -> None:
         self._inventory = inventory
 
-    def advance(self, time: float) -> Iterator[AmplitudeTask | BurstTask]:
+    def advance(self, time: float) -> Iterator[Task]:
         return self._tasks(_floor(time, AMPLITUDE_WINDOW_S), time)
 
-    def finish(self, end_time: float) -> Iterator[AmplitudeTask | BurstTask]:
+    def finish(self, end_time: float) -> Iterator[Task]:
         return self._tasks(_floor(end_time, AMPLITUDE_WINDOW_S) + AMPLITUDE_WINDOW_S, end_time)
 
-    def _tasks(self, stop_time: float, data_end_time: float) -> Iterator[AmplitudeTask | BurstTask]:
+    def draft(self, time: float) -> Iterator[Task]:
+        """The samples of the five minutes under way, up to `time`, so that a helicorder need not wait for their end."""
+        if math.isfinite(time):
+            start_time = _floor(time, AMPLITUDE_WINDOW_S)
+            window = Window(start_time, start_time + AMPLITUDE_WINDOW_S)
+            yield from self._kept(window, self._traces(Window(start_time, time)))
+
+    def _kept(self, window: Window, traces: list[StationTrace]) -> Iterator[ContinuousTask]:
+        if traces and self._context.settings.service.continuous_retention_mb:
+            yield ContinuousTask(window, traces)
+
+    def _tasks(self, stop_time: float, data_end_time: float) -> Iterator[Task]:
         while window := self._next_window(self._start_time, AMPLITUDE_WINDOW_S, stop_time):
             end_time = min(window.end_time, data_end_time)
             yield from self._bursts(end_time)
@@ -67,6 +80,7 @@ class AmplitudeStage:
             held_back = [any(self._is_distant_passing(end - ago_s) for ago_s in (MINUTE_S, 0.0)) for end in ends]
             if traces := self._traces(window):
                 yield AmplitudeTask(window, traces, held_back, self._context)
+                yield from self._kept(window, traces)
             self._start_time = window.end_time
         self._start_time = max(self._start_time, stop_time)
         yield from self._bursts(data_end_time)

@@ -74,6 +74,10 @@ class Pipeline:
         for draft in (self._local_stage(self._local.settled_time), self._scan_stage(self._scan.settled_time)):
             self._submit(draft, (replace(task, provisional=True) for task in draft.finish(end_time)))
 
+    def show_newest_samples(self) -> None:
+        """Store the samples that the pages draw, as far as they have been searched. Whole windows replace them."""
+        self._submit(self._amplitudes, self._amplitudes.draft(self._stage_time))
+
     def _advance_stages(self, time: float) -> None:
         for step_time in self._steps_to(time):
             for stage in self.stages:
