@@ -6,10 +6,14 @@ from typing import Any, Literal
 
 from tstar.records.distant import MAGNITUDE_TYPES
 from tstar.store.database import Database, Row
+from tstar.store.events import ERROR_COLUMNS
 from tstar.store.paging import SEEN_AT_STATION
 
 SCALES = {"mw": "Mw", "ml": "ML", **MAGNITUDE_TYPES}
 """By column, in order of preference."""
+
+ERROR_SELECTION = ", ".join([*ERROR_COLUMNS.values(), "depth_note"])
+"""The columns from which a location's grade follows."""
 
 Order = Literal["time", "time-asc", "magnitude", "magnitude-asc"]
 
@@ -105,7 +109,7 @@ def find_events(db: Database, search: Search, limit: int, order: Order = "time",
     scales = [name for name in SCALES if search.scale in (None, name)]
     index = "" if search.event_id or search.family_id else "INDEXED BY events_searched"
     query = f"""SELECT events.id, events.time_s, latitude, longitude, depth_km, kind, located_by, provisional,
-        fc_hz, fc_hz_bound, fc_hz_standing, {_CLASS} AS class, {_preferred(scales)}
+        fc_hz, fc_hz_bound, fc_hz_standing, {ERROR_SELECTION}, {_CLASS} AS class, {_preferred(scales)}
         FROM events {index} WHERE {" AND ".join(conditions)}
         ORDER BY {_ORDERS[order]} LIMIT :limit OFFSET :offset"""
     return list(db.rows(query, parameters | {"limit": limit, "offset": offset}))  # type: ignore[arg-type]
