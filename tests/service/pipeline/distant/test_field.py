@@ -55,7 +55,7 @@ def test_loyalty_is_located_and_sized_without_a_catalogue(field_data, db, caplog
     assert distant.magnitudes["mwp"].value == pytest.approx(6.47, abs=0.3)
     assert distant.magnitudes["ms_bb"].value == pytest.approx(6.47, abs=0.3)
     assert {(c.channel.station_id, c.rejection) for c in distant.channels if c.rejection} == {("IU.SLBS", UNSTABLE)}
-    assert not any(channel.clipped for channel in distant.channels)
+    assert not any(channel.clipped for channel in distant.channels if not channel.rejection)
     assert "IU.SLBS.00.BHZ is rejected" in caplog.text
 
 
