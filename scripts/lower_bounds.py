@@ -40,7 +40,17 @@ def main() -> int:
         venv.create(folder, with_pip=True)
         python = str(Path(folder, "bin", "python"))
         commands = [
-            ["pip", "install", "--quiet", "--no-compile", *pinned, *TEST_TOOLS, "--editable", "."],
+            [
+                "pip",
+                "install",
+                "--quiet",
+                "--no-compile",
+                "--only-binary=lxml,numpy,scipy",
+                *pinned,
+                *TEST_TOOLS,
+                "--editable",
+                ".",
+            ],
             ["tstar", "--help"],
             ["tstar", "run", "--help"],
             ["pytest", "-q", *(sys.argv[1:] or TESTS)],
