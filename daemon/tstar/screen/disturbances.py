@@ -84,6 +84,12 @@ def _shapes() -> list[_Shape]:
     return shapes
 
 
+@cache
+def _stacked_shapes() -> tuple[Floats, Floats]:
+    """Their removers, and their numbers of free values."""
+    return np.array([shape.remover for shape in _shapes()]), np.array([len(shape.solver) for shape in _shapes()], float)
+
+
 def disturbances(samples: Samples, rate_hz: float, first_number: int) -> Iterator[Run]:
     """`first_number` counts the first sample from 1970, so that blocks lie alike however the samples are cut."""
     block = block_length(rate_hz)
@@ -153,12 +159,9 @@ class _Onset:
         near_from = self._peak + 2 - _REACH
         near = self._counts[near_from : near_from + 2 * _REACH + 1]
         rough = np.diff(near, 4)
-
-        def cost(shape: _Shape) -> float:
-            """Each free value must pay for itself, as in Akaike's criterion."""
-            return float(np.square(shape.remover @ rough).sum() + len(shape.solver) * around**2)
-
-        best = min(_shapes(), key=cost)
+        # Each free value must pay for itself, as in Akaike's criterion.
+        removers, widths = _stacked_shapes()
+        best = _shapes()[int(np.argmin(np.square(removers @ rough).sum(axis=1) + widths * around**2))]
         left, width = np.abs(best.remover @ rough).max(), len(best.solver)
         is_explained = left <= max(_LEFT_BY_FIT * around, self._height / _BREAK_OVER_CODA)
         if not is_explained or self._height < _GROWTH * width * max(around, left):
@@ -193,8 +196,8 @@ class _Onset:
         steps = np.diff(self._after[2 * self._block :])
         if len(steps) < self._tone_samples - 1:
             return False
-        early, late = (np.abs(half).max() for half in (steps[: len(steps) // 2], steps[len(steps) // 2 :]))
-        if not 0.7 * late < early < late / 0.7:  # quick, and far looser than the test at the end
+        thirds = np.abs(steps[: len(steps) // 3 * 3]).reshape(3, -1).max(axis=1).tolist()
+        if min(thirds) <= 0.65 * max(thirds):  # quick, and far looser than the test at the end
             return False
         size, noise = steps.std(), max(np.diff(self._before).std(), self._one_count / 2)
         if size < _MIN_TONE_OVER_NOISE * noise:
@@ -215,6 +218,8 @@ class _Onset:
 
     def _is_garbage(self) -> bool:
         """At full strength from its first samples, and alike in all parts of the band, the very top too."""
+        if self._roughness.max() < _SUDDEN * self._rough_before:
+            return False
         first = int(np.argmax(self._roughness > 2 * self._rough_before))
         opening = self._roughness[first : first + 6].max()
         if opening < max(_SUDDEN * self._rough_before, 0.2 * self._roughness[self._peak :].max()):
