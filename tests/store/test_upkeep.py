@@ -3,6 +3,7 @@
 import re
 import sqlite3
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -11,12 +12,13 @@ from tests.store.examples import TIME, measured_event
 from tstar.cli.main import app
 from tstar.errors import InputError
 from tstar.records.alerts import Alert, AlertChange
+from tstar.settings.root import Settings
 from tstar.store.alerts import save_alert
 from tstar.store.backup import back_up
 from tstar.store.database import Database
 from tstar.store.events import iter_events, save_event
 from tstar.store.outbox import queue_notices, route_notices
-from tstar.store.retention import limit_size, used_bytes
+from tstar.store.retention import limit_size, size_limit_bytes, used_bytes
 
 DAY_S = 86400
 
@@ -94,3 +96,20 @@ def test_the_newest_day_stays_whatever_the_limit(db, caplog):
     limit_size(db, 1)
     assert ids(db.path) == ["recent", "new"]
     assert "The newest day alone" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("service", "file_mb", "free_mb", "limit_mb"),
+    [
+        ({}, 100, 1e6, 50_000),
+        ({}, 100, 1250, 1100),
+        ({}, 100, 0, 98),
+        ({}, 200_000, 1e6, 196_000),
+        ({"max_database_mb": 10}, 100, 0, 10),
+        ({"max_database_mb": 0}, 100, 0, 0),
+    ],
+)
+def test_the_default_limit_only_stops_growth(monkeypatch, service, file_mb, free_mb, limit_mb):
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=free_mb * 1e6))
+    db = SimpleNamespace(path=SimpleNamespace(stat=lambda: SimpleNamespace(st_size=file_mb * 1e6)))
+    assert size_limit_bytes(db, Settings(service=service)) == (limit_mb * 1e6 or None)

@@ -1,8 +1,10 @@
 """Keeping the database within a size."""
 
 import logging
+import shutil
 
 from tstar.records.times import iso_time
+from tstar.settings.root import Settings
 from tstar.settings.service import ServiceSettings
 from tstar.store.continuous import continuous_bytes, prune_continuous
 from tstar.store.database import Database
@@ -13,6 +15,7 @@ logger = logging.getLogger(__name__)
 _ALWAYS_KEPT_S = 86400.0
 _SLICE_ROWS = {"events": 200, "detections": 2000, "amplitudes": 20_000}  # short transactions, beside the daemon's
 _SLICE_PART = 0.02
+_FULL_SHARE = 0.98  # of a file that may grow no more; the rest takes what comes until the next check
 
 _UNUSED_CALIBRATIONS = """SELECT id FROM calibrations WHERE id < (SELECT max(id) FROM calibrations)
     EXCEPT SELECT calibration_id FROM event_calibrations EXCEPT SELECT calibration_id FROM calibration_sources"""
@@ -43,6 +46,17 @@ def prune_samples(db: Database, settings: ServiceSettings) -> None:
     """Keep the events' waveforms and the continuous samples within the room that each has."""
     prune_waveforms(db, round(settings.waveform_retention_mb * 1e6))
     prune_continuous(db, round(settings.continuous_retention_mb * 1e6))
+
+
+def size_limit_bytes(db: Database, settings: Settings) -> int | None:
+    """The operator's limit. The default one also spares the disk's last room, and only ever stops a file growing."""
+    limit_bytes = settings.service.max_database_mb * 1e6
+    if "max_database_mb" in settings.service.model_fields_set:
+        return round(limit_bytes) or None
+    file_bytes = db.path.stat().st_size
+    # Results are deleted only well after the alert for a full disk has been raised.
+    room_bytes = shutil.disk_usage(db.path).free - settings.alerts.min_free_disk_mb * 1e6 / 2
+    return round(max(min(limit_bytes, file_bytes + room_bytes), _FULL_SHARE * file_bytes))
 
 
 def limit_size(db: Database, max_bytes: int) -> None:

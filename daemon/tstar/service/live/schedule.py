@@ -19,7 +19,7 @@ from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.pipeline import Pipeline
 from tstar.settings.sources import is_url
 from tstar.store.database import Database
-from tstar.store.retention import limit_size, prune_samples
+from tstar.store.retention import limit_size, prune_samples, size_limit_bytes
 
 logger = logging.getLogger(__name__)
 
@@ -92,5 +92,5 @@ class Schedule:
     def _prune(self) -> None:
         with Database.open(self._context.settings.database, write=True) as db:
             prune_samples(db, self._context.settings.service)
-            if limit_mb := self._context.settings.service.max_database_mb:
-                limit_size(db, round(limit_mb * 1e6))
+            if limit_bytes := size_limit_bytes(db, self._context.settings):
+                limit_size(db, limit_bytes)
