@@ -1,4 +1,4 @@
-"""Real recordings through the daemon: undisturbed, as a backlog sent station by station, and with one station late.
+"""Real recordings through the daemon: undisturbed, after an outage, and with stations that are slow or late.
 
 Usage: python scripts/accuracy/outages.py FOLDER, which holds waveforms*, stations.xml and velocity_model.csv.
 """
@@ -39,6 +39,14 @@ class Trial:
     def of(self, keep: Callable[[str], bool]) -> Iterator[list[Segment]]:
         return ([s for s in minute if keep(s.channel.station_id)] for minute in self.minutes)
 
+    def behind(self, stations: list[str], minutes: int, every: int = 1) -> Iterator[list[Segment]]:
+        """Those stations come some minutes after the others, and send only in every so many minutes."""
+        prompt, slow = list(self.of(lambda name: name not in stations)), list(self.of(stations.__contains__))
+        for now in range(len(prompt) + minutes + every):
+            yield from prompt[now : now + 1]
+            if now % every == 0:
+                yield from slow[max(now - minutes - every + 1, 0) : max(now - minutes + 1, 0)]
+
     def stream(self, name: str, batches: Iterable[list[Segment]], end_time: float) -> None:
         source = OrderedSource(self.archive.channels, self.archive.spans[0], batches)
         with PlaybackServer(source, Address("127.0.0.1", 0), 0) as server:
@@ -78,12 +86,17 @@ def main(folder: Path) -> None:
         start = trial.minutes[:BEFORE_OUTAGE_MINUTES]
         trial.stream("outage", start, start[-1][0].end_time)
         trial.stream("outage", (batch for each in trial.stations for batch in trial.of(each.__eq__)), end_time)
-        compare("backlog station by station", calm, trial.t_stars("outage"))
+        compare("catching up station by station", calm, trial.t_stars("outage"))
 
         trial.stream("late", [*trial.of(late.__ne__), *trial.of(late.__eq__)], end_time)
         completed = trial.t_stars("late")
         events = {event_id for event_id, _ in completed}
         print(f"{late} late: {sum((each, late) in completed for each in events)} of {len(events)} events completed")
+
+        trial.stream("slow", trial.behind(trial.stations[2:], 1), end_time)
+        compare("all but two stations a minute behind", calm, trial.t_stars("slow"))
+        trial.stream("bursts", trial.behind(trial.stations[2:], 0, every=6), end_time)
+        compare("all but two stations in bursts of six minutes", calm, trial.t_stars("bursts"))
 
         with Database.open(trial.scratch / "calm", write=True) as db:
             reprocess(db, trial.context, Window(-math.inf, math.inf), True, lambda event, verdict: None)

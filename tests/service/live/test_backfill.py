@@ -6,7 +6,6 @@ import socket
 import time
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from itertools import pairwise
 
 import httpx
 import pytest
@@ -176,11 +175,9 @@ def refilled(stream, live, task_queue):
 
 
 def are_found(stream, database):
-    """For each synthetic earthquake, whether it is stored. Late data take two within 10 s for one, so this does too."""
+    """For each synthetic earthquake, whether it is stored."""
     times = [parse_time(row[0]) for row in table(database, "SELECT time FROM events")]
-    true_times = [-math.inf, *sorted(quake.time for quake in stream.quakes)]
-    apart = [later for earlier, later in pairwise(true_times) if later - earlier > 10]
-    return [any(abs(time - true_time) < 1 for time in times) for true_time in apart]
+    return [any(abs(time - quake.time) < 1 for time in times) for quake in stream.quakes]
 
 
 def test_a_server_that_was_away_is_filled_in_behind_the_others(stream, archive, tmp_path, quick_refill):
@@ -192,7 +189,7 @@ def test_a_server_that_was_away_is_filled_in_behind_the_others(stream, archive, 
         for packet in packets(sent + part(stream, 290, 360), 1, longest_s=20):
             live.add([packet])
         refilled(stream, live, task_queue)
-    assert are_found(stream, tmp_path / "a.db") == [True] * 6
+    assert are_found(stream, tmp_path / "a.db") == [True] * 7
     assert live.backfill_status.failures == 1
     assert live.backfill_status.filled_s == pytest.approx(240 * (len(stream.segments) - 6), rel=0.01)
 
@@ -210,11 +207,11 @@ def test_new_events_do_not_wait_for_a_slow_service_and_a_restart_keeps_the_debt(
             intake.feed.add(part(stream, 0, 10))
             come_back(intake.feed, part(stream, 195, 360))
             intake.finish()
-        assert are_found(stream, tmp_path / "a.db") == [False] * 4 + [True] * 2
+        assert are_found(stream, tmp_path / "a.db") == [False] * 5 + [True] * 2
         with life_with(archive.url) as intake:
             come_back(intake.feed, part(stream, 0, 10) + part(stream, 195, 360))
             refilled(stream, intake.feed, task_queue)
-    assert are_found(stream, tmp_path / "a.db") == [True] * 6
+    assert are_found(stream, tmp_path / "a.db") == [True] * 7
 
 
 def test_of_a_long_gap_only_the_end_is_asked_for(stream, archive, tmp_path, caplog):

@@ -45,7 +45,7 @@ class Execution(NamedTuple):
     resume: bool = False
 
 
-class Run:
+class ArchiveRun:
     """Stores one run's results and its progress.
 
     `terms` are what must be the same for a run to go on from an earlier one, by the names that a user knows.
@@ -100,7 +100,7 @@ def running(
     terms: Mapping[str, object],
     listeners: Listeners,
     execution: Execution,
-) -> Iterator[Run]:
+) -> Iterator[ArchiveRun]:
     settings = context.settings
     if listeners.notify and not settings.alerts.receivers:
         raise InputError("--notify: the configuration has no [[alerts.receivers]]")
@@ -116,7 +116,7 @@ def running(
             db.defer_syncing()
         writer = Writer(db, listeners.on_stored, listeners.on_alert, settings)
         shared = Shared(context, CurrentCalibration(db).get(), channels)
-        run = Run(writer, shared, command, {**terms, "settings": context.provenance_json}, execution.resume)
+        run = ArchiveRun(writer, shared, command, {**terms, "settings": context.provenance_json}, execution.resume)
         if execution.scheduler is not None:
             run.workers = stack.enter_context(closing(ClusterWorkers(shared, execution.scheduler)))
         elif execution.workers > 1:

@@ -44,7 +44,7 @@ _EDGE_S = 60.0  # a revision may move an origin out of the window that was asked
 _FETCHES_A_POLL = 10
 
 
-class _Answer(NamedTuple):
+class _Listing(NamedTuple):
     window: Window
     listed: dict[str, Event]
     digests: dict[str, str]
@@ -100,7 +100,7 @@ class Follower:
 
     def __init__(self, context: Context, feed: LiveFeed, task_queue: TaskQueue) -> None:
         self._context, self._feed, self._task_queue, self._db = context, feed, task_queue, task_queue.db
-        self._answer: _Answer | None = None
+        self._answer: _Listing | None = None
         self._tried: dict[str, str | None] = {}
         """What cannot be measured is not tried again until it is revised."""
         self._fetched: dict[str, tuple[Window, list[Segment] | None]] = {}
@@ -117,7 +117,7 @@ class Follower:
             events, withdrawn_ids, _ = fetch_with_picks(settings.event_service, window)
             listed = {x.id: x for x in sorted(events, key=lambda x: x.origin.time) if x.id and self._is_local(x)}
             digests = {name: hashlib.sha256(repr(event).encode()).hexdigest()[:16] for name, event in listed.items()}
-            self._answer = _Answer(window, listed, digests, withdrawn_ids, self._answer and set(self._answer.listed))
+            self._answer = _Listing(window, listed, digests, withdrawn_ids, self._answer and set(self._answer.listed))
             self._fetch_samples()
         except TstarError as failure:
             if (error := str(failure)) != self._last_error:
@@ -134,7 +134,7 @@ class Follower:
         else:
             self._looked_s = time.monotonic()
 
-    def _differences(self, answer: _Answer) -> Iterator[_Replacement | _Deletion]:
+    def _differences(self, answer: _Listing) -> Iterator[_Replacement | _Deletion]:
         """Entries come before deletions, so that an event that was merged into another hands over its samples."""
         digests = followed_digests(self._db, Window(answer.window.start_time - _EDGE_S, math.inf))
         # An attempt is forgotten once it has succeeded, or its event has gone.
@@ -158,7 +158,7 @@ class Follower:
             elif answer.earlier_ids is not None and event_id not in answer.earlier_ids | self._tried.keys():
                 yield from self._give_up(event_id)
 
-    def _take(self, entry: Event, digest: str, answer: _Answer) -> Iterator[_Replacement]:
+    def _take(self, entry: Event, digest: str, answer: _Listing) -> Iterator[_Replacement]:
         inventory = self._context.inventory
         codes = {channel.id.station for channel in inventory.channels}
         picks = tuple(pick for pick in entry.picks if pick.station_id.partition(".")[2] in codes)

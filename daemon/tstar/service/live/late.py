@@ -9,9 +9,10 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 
+from tstar.activity.direct_waves import DirectWaves
 from tstar.distant.matching import LONGEST_P_S
 from tstar.ingest.buffers import ChannelBuffer, WaveformBuffers
-from tstar.network.identity import LOCAL, is_same_event
+from tstar.network.velocity import VelocityModel
 from tstar.records.calibration import Calibration
 from tstar.records.channels import ChannelId
 from tstar.records.events import Event
@@ -20,6 +21,7 @@ from tstar.records.waveforms import Segment, Window
 from tstar.service.analyses.remeasure import StoredEvent
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.distant_stage import DistantStage
+from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job
 from tstar.service.pipeline.local_stage import LocalStage
 from tstar.service.pipeline.scan_stage import SCAN_S, ScanStage
 from tstar.service.pipeline.stages import Task
@@ -40,8 +42,7 @@ _WARM_UP_S = 40.0  # for the detector's filters and its roll call
 _TAIL_S = 60.0  # for the S waves and the coda of an event at a stretch's end
 _JITTER_S = 0.5
 _DISTANT_CODA_S = 150.0
-_FOUND_BEFORE = LOCAL._replace(origin_s=10.0, needs_picks_to_agree=False)
-"""Two sets of a few stations may share no pick and place one earthquake seconds apart."""
+_ONSET_SLACK_S = 3.0  # a few stations place an earthquake so poorly that its waves reach the others seconds off
 _MIN_RATE_HZ = 10.0  # slower channels fill their records so slowly that they are always late
 
 
@@ -138,8 +139,10 @@ class LateData:
             for held in (*self._buffers.channels.values(), *(run.buffer for run in runs)):
                 for segment in held.read(needed):
                     buffers.add(segment)
-            for task in LocalStage(context, buffers, start_time, calibration, distant.disturbs).finish(needed.end_time):
-                if task.seed_time < end_time and not (task.provisional or self._is_known(task.job.event)):
+            tasks = LocalStage(context, buffers, start_time, calibration, distant.disturbs).finish(needed.end_time)
+            stored = events_between(self._db, Window(start_time - LONGEST_P_S - _DISTANT_CODA_S, needed.end_time))
+            for task in (each for each in tasks if each.seed_time < end_time and not each.provisional):
+                if not any(_is_part_of(task.job, other, context.model) for other in stored):
                     logger.info("Found a signal at %s in late data", iso_time(task.seed_time))
                     yield task
             if tail_s:  # storing a scan again adds only what is new
@@ -177,15 +180,6 @@ class LateData:
         times = record.start_time + _JITTER_S, record.end_time - _JITTER_S
         return held is None or any(held.first_sample_time(time) > time for time in times)
 
-    def _is_known(self, event: Event) -> bool:
-        """It is stored, or belongs to the waves of a stored distant event."""
-        time = min(pick.time for pick in event.picks)
-        return any(
-            is_same_event(event, other, _FOUND_BEFORE)
-            or (other.kind != "local" and any(-_WARM_UP_S < time - pick.time < _DISTANT_CODA_S for pick in other.picks))
-            for other in events_between(self._db, Window(time - LONGEST_P_S - _DISTANT_CODA_S, time + _WARM_UP_S))
-        )
-
     def _make_room(self, runs: list[_Run]) -> None:
         """A channel that jumps about has its oldest stretches swept at once, and dropped if that does not help."""
         for run in runs[: -_MAX_RUNS // 2]:
@@ -213,3 +207,15 @@ class LateData:
         if late and stored.complete(late, calibration):
             stations = sorted({segment.channel.station_id for segment in late})
             logger.info("Completed event %s with late data from %s", event.id, ", ".join(stations))
+
+
+def _is_part_of(job: Job, stored: Event, model: VelocityModel) -> bool:
+    """Whether the job's picks are the direct waves of a stored event, or the coda of a distant one."""
+    onset_times = {pick.station_id: pick.time for pick in sorted(job.event.picks, key=lambda pick: -pick.time)}
+    time = min(onset_times.values())
+    if stored.kind != "local":
+        return any(-_WARM_UP_S < time - pick.time < _DISTANT_CODA_S for pick in stored.picks)
+    if abs(stored.origin.time - time) > NEIGHBOURHOOD_S:
+        return False
+    waves = DirectWaves.of_event(stored, [recording.sensor for recording in job.recordings], model)
+    return waves.explain(onset_times, _ONSET_SLACK_S)
