@@ -25,7 +25,7 @@ STEP_S = 30
 _HELD_FRAMES = 72 // FRAME_S  # by then the coda of a local earthquake has died far below its peak
 _RISE_FRAMES = 108 // FRAME_S  # the explosions of Montserrat 2003 and Redoubt 2009 rise within two one-minute means
 _BEFORE_FRAMES = 240 // FRAME_S  # long enough for its median to pass over an earthquake
-_MIN_BEFORE_FRAMES = 60 // FRAME_S
+_MIN_BEFORE_FRAMES = 60 // FRAME_S  # as for a window of RSAM
 HISTORY_S = FRAME_S * (_BEFORE_FRAMES + _RISE_FRAMES + _HELD_FRAMES)
 
 ONSET_RATIO = 3.0

@@ -14,7 +14,7 @@ Series = Mapping[Instrument, Sequence[tuple[float, float]]]
 
 TOO_LITTLE = "too little continuous data in both periods"
 
-_BLOCKS = 4
+_BLOCKS = 4  # a judgement: the fewest blocks that give a variance
 _NOISE_SOURCE_LOG_SIGMA = 0.05  # weather and traffic change the noise, however long the periods
 
 

@@ -16,7 +16,7 @@ MIN_STATIONS = 3
 """For a duration. Sizes need more than ten rays of P and S, or more than six on a given plane."""
 
 _MAX_SEPARATION_SHARE = 0.5  # of the distance to the stations
-_MAX_SEPARATION_KM = 300.0
+_MAX_SEPARATION_KM = 300.0  # a judgement: beyond it, even distant rays cross other rock
 
 
 def missing_for_direct(event: Event, sensors: Sequence[Sensor], medium: RayMedium) -> str | None:

@@ -21,14 +21,14 @@ from tstar.rupture.body.traces import Unusable, attempt, refuse_clipped, sample_
 MIN_DEPTH_KM = 50.0
 """Above this the surface reflections follow too soon for any but the briefest pulse."""
 
-_LONGEST_WINDOW_S = 120.0
+_LONGEST_WINDOW_S = 120.0  # a judgement: over twice the length of the Bolivian pulse of 1994
 _LEAD_S = 40.0  # of the record before each arrival: its baseline and noise
 _ARRIVAL_ERROR_S = {"P": 4.0, "S": 8.0}
 _ECHOES = {"P": ("pP", "sP", "pPdiff", "PP", "s", "S"), "S": ("sS", "sSdiff", "SS")}
-_TRIPLICATION_END_DEG = 28.0
+_TRIPLICATION_END_DEG = 28.0  # nearer, the upper mantle returns several P waves at once
 _T_STAR_ERROR = 0.3  # relative
 _PULSE_ERROR = 0.02  # of the rms duration, on a perfect record
-_MAX_CYCLES_OF_LOWEST = 0.03
+_MAX_CYCLES_OF_LOWEST = 0.03  # a judgement: a longer pulse sags, as the sensor lacks its longest periods
 
 
 @dataclass(frozen=True, eq=False)

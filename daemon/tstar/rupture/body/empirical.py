@@ -13,13 +13,13 @@ from tstar.rupture.body.pulses import Pulse
 from tstar.rupture.body.search import OVERRUNS, Deconvolver
 from tstar.rupture.body.traces import Unusable, butterworth, sample_times
 
-_LAG_COUNT = 80
-_MIN_LAG_COUNT = 10
-_TOP_OF_LAG_RATE = 0.1
-_LOWEST_CYCLES_PER_SPAN = 0.7
-_ROUGHNESS = 0.01
-_MAX_MISFIT = 0.4
-_MIN_SNR = 2.0
+_LAG_COUNT = 80  # a judgement: enough for a pulse's shape, and few enough to solve quickly
+_MIN_LAG_COUNT = 10  # a judgement: fewer give no second moment
+_TOP_OF_LAG_RATE = 0.1  # a fifth of the lags' Nyquist frequency
+_LOWEST_CYCLES_PER_SPAN = 0.7  # a judgement: slower waves would be fitted as a pulse that fills the window
+_ROUGHNESS = 0.01  # a judgement: just enough to steady the solution
+_MAX_MISFIT = 0.4  # a judgement: with more, the two events do not share a path and a mechanism
+_MIN_SNR = 2.0  # a judgement: the small event's P must stand out from the noise
 _PULSE_ERROR = 0.02  # of the rms duration, for a perfect fit
 _ERROR_PER_RESIDUAL = 0.3
 

@@ -11,8 +11,8 @@ from tstar.rupture.body.traces import Unusable
 
 _BODY_LEVEL = 0.2  # of the height
 _KNEE_SLOPE = 0.35  # in heights per length
-_MIN_SNR = 4.0
-_MAX_NEGATIVE_SHARE = 0.12
+_MIN_SNR = 4.0  # a judgement: a peak that noise does not reach
+_MAX_NEGATIVE_SHARE = 0.12  # a judgement: a moment rate has one sign, so more is another wave
 _MAX_BASELINE_STEP = 0.6  # of the height
 _NOT_ONE_SIDED = "not a one-sided pulse"
 

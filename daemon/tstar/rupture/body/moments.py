@@ -20,10 +20,10 @@ _SEED = 1978
 _REWEIGHTINGS = 5
 _CAUCHY_SCALE = 2.4  # keeps 95% of the efficiency on normal errors
 _RANK_TOLERANCE = 1e-5
-_SIGMA_PER_MEDIAN = 1.4826
-_LONGEST_RATIO = 2.0
+_SIGMA_PER_MEDIAN = 1.4826  # for a normal distribution
+_LONGEST_RATIO = 2.0  # behind a rupture, a pulse is at most twice as long as the rupture lasts
 _SHORTEST_RATIO = 0.2  # ahead of a fast rupture S is squeezed far more than it is stretched behind
-_OUTLIER_SIGMAS = 3.5
+_OUTLIER_SIGMAS = 3.5  # a judgement: normal scatter passes it once in 2000 rays
 # What stands in for rays that are missing, in units of the pulses' typical rms duration and the distance that S
 # travels in it: rms values over rectangles of any orientation that break from any point at 0.5 to 0.9 of S's speed.
 _PRIOR_EXTENT = 0.55

@@ -12,10 +12,10 @@ from tstar.records.waveforms import Recording, Window
 from tstar.rupture.body.rays import RayMedium
 from tstar.rupture.body.traces import Unusable, butterworth, sound_counts
 
-_DOUBT_S = 0.5
+_DOUBT_S = 0.5  # a judgement: the error of a local origin time
 _DOUBT_SHARE = 0.1  # of the travel time
 _HIGH_PASS_HZ = 2.0
-_MIN_POWER_RATIO = 9.0
+_MIN_POWER_RATIO = 9.0  # three times the amplitude of the noise
 
 
 def with_p_picks(event: Event, recordings: Sequence[Recording], medium: RayMedium) -> Event:

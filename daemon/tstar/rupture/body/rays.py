@@ -19,8 +19,8 @@ MAX_DISTANCE_DEG = 100.0
 """Farther out, diffraction round the core broadens a pulse."""
 
 _TAUP_NAMES = {"P": ("p", "P", "Pn", "Pdiff"), "S": ("s", "S", "Sn", "Sdiff")}
-_LAYERED_DEPTH_KM = 70.0
-_LAYERED_DISTANCE_KM = 300.0
+_LAYERED_DEPTH_KM = 70.0  # the usual limit of shallow earthquakes, and of a local model
+_LAYERED_DISTANCE_KM = 300.0  # a judgement: further out, the earth's curvature and the mantle matter
 
 
 @dataclass(frozen=True, eq=False)

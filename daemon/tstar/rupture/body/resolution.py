@@ -7,7 +7,7 @@ from tstar.records.arrays import Floats
 from tstar.records.estimates import Estimate
 
 UNRESOLVED = "not resolved by these rays"
-_SIGNIFICANCE = 0.05
+_SIGNIFICANCE = 0.05  # by convention
 # The prior and the constraints only ever shrink a size or a speed, so the truth lies above the resamples more often
 # than below. Chosen on synthetic rectangles on Anza's rays.
 _UPWARD_WIDENING = 1.4

@@ -22,10 +22,10 @@ _MAX_OVERRUN_SHARE = 0.2
 _MAX_SHRINKINGS = 8  # to a hundredth of the first span
 _MAX_WIDENINGS = 3  # to six times the travel time, which is about as far as the records are read
 _EARLY_SHARE = 0.15  # of the first span, before the arrival
-_SHRINKING = 0.55
+_SHRINKING = 0.55  # a judgement: just over a half, so that some span holds a pulse closely
 _GOOD_SHARE = 0.7  # of the most pulses that any pass found
-_SPENT_SHARE = 0.4
-_MIN_STATIONS = 3
+_SPENT_SHARE = 0.4  # a judgement: of the most pulses found; with fewer, the span has become too short
+_MIN_STATIONS = 3  # the fewest whose median survives one bad pulse
 
 
 class Deconvolver(NamedTuple):

@@ -16,8 +16,8 @@ from tstar.rupture.body.resolution import UNRESOLVED
 from tstar.rupture.mechanisms import Mechanism
 
 _MIN_SHARE_OF_SIZE = 0.55  # that the interval's lower end keeps, where a size counts as resolved
-_PREFERRED_SHARE = 0.9
-_WIDEST_TILT_DEG = 25.0
+_PREFERRED_SHARE = 0.9  # as for the intervals
+_WIDEST_TILT_DEG = 25.0  # a judgement: a plane that is less sure could be the other nodal plane
 _PLANE_TRIALS = 2000
 
 

@@ -11,8 +11,8 @@ from tstar.rupture.body import resolution
 from tstar.rupture.body.moments import HORIZONTAL, MomentFit, fit_centroid
 from tstar.rupture.body.pulses import Pulse
 
-_LARGEST_SMALL_SHARE = 0.5
-_SMALL_SHARE_LOG_SIGMA = 0.4
+_LARGEST_SMALL_SHARE = 0.5  # a judgement: beyond it, the correction would exceed what was measured
+_SMALL_SHARE_LOG_SIGMA = 0.4  # a judgement: durations at one size scatter by about a factor of 1.5
 _SEED = 1993
 
 

@@ -14,13 +14,13 @@ from tstar.rupture.body.traces import Unusable, butterworth, sample_times
 
 _LOWEST_HZ = 0.7  # above the microseism; the paper's bands begin at 0.35 to 0.75 Hz
 _CYCLES_PER_SPAN = 12.0  # at the band's foot: radiation is incoherent only well above the corner frequency
-_BAND_RATIO = 3.0
-_TOP_OF_RATE = 0.4
+_BAND_RATIO = 3.0  # a judgement: wide enough for many independent samples of power
+_TOP_OF_RATE = 0.4  # digitisers are flat to 0.8 of the Nyquist frequency
 _LAG_COUNT = 80
 _SMOOTHING_LAGS = 1.5
 _ROUGHNESS = 1.0
-_MAX_MISFIT = 0.35
-_MIN_POWER_RATIO = 5.0
+_MAX_MISFIT = 0.35  # a judgement: with more, the two events do not share a path
+_MIN_POWER_RATIO = 5.0  # a judgement: subtracting the noise must leave most of the arrival
 _ERROR = 0.1  # of the rms duration: a squared record is one draw from its mean
 
 

@@ -20,7 +20,7 @@ GAUSSIAN_EXPONENT = float(2 * TAIL_SHARE / special.exp1(-math.log(TAIL_SHARE)))
 
 _MEAN_S_RADIATION = 0.62
 _VECTOR_PER_HORIZONTAL = 1.5
-_MIN_TAIL_PEAKS = 50
+_MIN_TAIL_PEAKS = 50  # a Pareto exponent is then known to a seventh
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from scipy import stats
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Estimate, Standing
 
-MIN_EVENTS = 8
+MIN_EVENTS = 8  # a judgement: the fewest for which resampling a line means anything
 TOO_FEW = f"needs {MIN_EVENTS} events"
 SIGNIFICANCE = 0.05
 
 _RESAMPLES = 400
 _SEED = 1993
-_MIN_X_RANGE = 0.3
+_MIN_X_RANGE = 0.3  # a judgement: over less than a factor of two, errors make the slope
 _MAX_ITERATIONS = 200
 _SIDES = {Standing.MEASURED: 0, Standing.LOWER_BOUND: 1, Standing.UPPER_BOUND: -1}
 

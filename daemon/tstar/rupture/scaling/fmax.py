@@ -15,7 +15,7 @@ from tstar.rupture.scaling.spectra import resampled_slopes, within_groups
 
 _ABOVE_BAND = "the spectra have not fallen by the top of the band"
 _SMOOTHING_BINS = 2.0
-_MIN_LOG_M0_SIGMA = 0.25
+_MIN_LOG_M0_SIGMA = 0.25  # a judgement: events of nearly one size show no trend with size
 
 
 @dataclass(frozen=True)

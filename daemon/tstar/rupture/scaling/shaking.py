@@ -17,7 +17,7 @@ TAIL_SHARE = 0.2
 
 _SHORTEST_WINDOW_S = 10.0
 _SOURCE_PERIODS = 3.0
-_MIN_POWER_OVER_NOISE = 25.0
+_MIN_POWER_OVER_NOISE = 25.0  # five times the amplitude, so that the peaks are not the noise's
 _STRONG_PART = (0.05, 0.9)  # of the energy
 _MIN_TAIL_PEAKS = 3
 

@@ -16,8 +16,8 @@ from tstar.rupture.scaling.fitting import MIN_EVENTS, estimate_of, event_weights
 
 # Where noise hides many of a station's records it hides the weak ones, and those left would understate beta.
 _MIN_USABLE_SHARE = 0.8
-_MIN_RECORDS_A_STATION = 4
-_MIN_LOG_M0_SIGMA = 0.25
+_MIN_RECORDS_A_STATION = 4  # a judgement: fewer cannot tell the site from the events
+_MIN_LOG_M0_SIGMA = 0.25  # a judgement: events of nearly one size show no trend with size
 _PATH_RIDGE = 1e-6
 
 

@@ -19,11 +19,11 @@ PERIODS_S: Floats = np.array([0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4,
 _FINE_HZ = np.geomspace(FREQUENCIES_HZ[0], 200, 800)  # resolves a resonance of 5% damping
 _STEADY_PER_RMS_DURATION = 2.5  # 2 for a decaying exponential, 3.5 for a boxcar
 _RECORDS_USED = 20
-_MIN_LOG_SCATTER = 0.45
+_MIN_LOG_SCATTER = 0.45  # a judgement: a few like records understate how much events differ
 _LOG_SIGMA_PER_MAGNITUDE = 0.35  # an error of 0.1 in beta
 _LOG_SIGMA_PER_LOG_DISTANCE = 0.4
-_NONLINEAR_M_S2 = 1.0
-_FEW_RECORDS = 5
+_NONLINEAR_M_S2 = 1.0  # a judgement: about a tenth of gravity, where soft ground begins to yield
+_FEW_RECORDS = 5  # a judgement: fewer give no usable scatter
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from scipy.integrate import trapezoid
 
 from tstar.records.arrays import Floats
 
-DAMPING = 0.05
+DAMPING = 0.05  # the engineers' convention for response spectra
 
 _LEVELS = np.linspace(1e-3, 8, 200)  # in standard deviations
 _MIN_CROSSINGS = 1.33

@@ -13,15 +13,15 @@ from tstar.rupture.surface.source import Radiation
 
 PERIODS_PER_DURATION = 3.0
 """The shortest period over the duration, as in the paper: 30 s for 10 s."""
-SHORTEST_S = 30.0
-LONGEST_START_S = 250.0
-CLEAR_SNR = 3.0
+SHORTEST_S = 30.0  # as in the paper; shorter waves are scattered by the crust
+LONGEST_START_S = 250.0  # the octave above it ends near the longest period computed
+CLEAR_SNR = 3.0  # noise then changes an amplitude by about 5%
 
 _PAPER_START_S = 100.0
-_LOWEST_START_S = 50.0
+_LOWEST_START_S = 50.0  # a judgement: at shorter periods, paths differ too much for a mechanism
 _PERIOD_PER_DEPTH_S_KM = 0.7  # shorter waves barely reach the source, and overtones outdo them
 _DEEP_SHORTEST_S = 180.0
-_CLEAR_SHARE = 0.4
+_CLEAR_SHARE = 0.4  # a judgement: of the waves at the clearest period
 _SHALLOWEST_KM = 10.0
 
 

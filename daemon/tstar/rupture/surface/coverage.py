@@ -12,14 +12,14 @@ from tstar.records.events import Origin
 from tstar.records.waveforms import Window
 from tstar.rupture.surface.earth import RADIUS_KM
 
-DISTANCE_RANGE_DEG = (10.0, 160.0)
-MIN_STATIONS = 4
-MAX_FOLDED_GAP_DEG = 110.0
-MIN_RATE_HZ = 0.2
+DISTANCE_RANGE_DEG = (10.0, 160.0)  # nearer to the source or its antipode, the waves have not separated
+MIN_STATIONS = 4  # a judgement: one more than the three angles of a mechanism
+MAX_FOLDED_GAP_DEG = 110.0  # a judgement: the rays must span most of one lobe of the radiation pattern
+MIN_RATE_HZ = 0.2  # several samples in the shortest period
 LEAD_S = 600.0
 """Before the origin, where the noise shows; and after the slowest wave."""
 
-_SLOWEST_KM_S = 2.7
+_SLOWEST_KM_S = 2.7  # below the group velocity of continental Rayleigh waves at 30 s
 _SECOND_ORBIT_KM_S = (5.2, 3.4)
 _POLAR_SQUARED = (1 - 1 / 298.257) ** 2
 

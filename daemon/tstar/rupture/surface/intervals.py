@@ -11,7 +11,7 @@ from tstar.rupture.surface.misfits import Curve
 
 _RISE_90 = Z_90**2
 _RISE_FROM_ZERO = 4.61  # 90% on two degrees of freedom: a size or speed also chooses its direction
-_MIN_SHARE = 0.1
+_MIN_SHARE = 0.1  # a judgement: an interval that reaches a tenth of its value is a bound
 _QUANTILES = (0.05, 0.95)
 
 

@@ -22,7 +22,7 @@ from tstar.rupture.surface.stability import Alternative, alternatives, nearest_e
 
 _RESAMPLES = 30
 _BAND_ROUNDS = 3
-_BAND_TOLERANCE = 1.3
+_BAND_TOLERANCE = 1.3  # a judgement: a smaller change of band does not change the answer
 _MIN_KEPT_SHARE = 0.7  # of the long-period amplitudes; with fewer, synthetic half-hour records gave worse answers
 _REASONS_SHOWN = 3
 

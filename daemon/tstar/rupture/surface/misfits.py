@@ -19,7 +19,7 @@ _TURNS_RAD = np.radians(np.arange(0, 180, 10.0))
 _NOISE_WEIGHT = 5.0
 _PHASE_PERIODS = 3
 _STEPS_EACH_WAY = 6
-_HOPELESS_RISE = 15.0
+_HOPELESS_RISE = 15.0  # of chi-square: far outside any interval, so the curve can stop
 
 
 class Misfit(NamedTuple):

@@ -17,8 +17,8 @@ from tstar.rupture.surface.modes import MODE_PERIODS_S, WAVES, Wave, fundamental
 from tstar.rupture.surface.traces import UnusableRecordError, wave_trace
 
 _MIN_WAVELENGTHS = 1.5  # from the source or its antipode; nearer, the wave is not yet a travelling one
-_SECOND_ORBIT_FROM_S = 140.0
-_MIN_PERIODS = 4
+_SECOND_ORBIT_FROM_S = 140.0  # a judgement: shorter waves are absorbed and scattered on the long way
+_MIN_PERIODS = 4  # a judgement: about half an octave, the width of the floating filter
 _ARRAYS = ("spectra", "noise", "group_time_s", "valid")
 
 

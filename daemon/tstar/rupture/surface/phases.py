@@ -13,7 +13,7 @@ from tstar.rupture.surface.source import Source
 
 # How far real paths are from the model is learnt with the rest, as a factor on `_phase_sigmas`.
 _ERROR_FACTORS = (0.15, 0.3, 0.6, 1.0, 1.6, 2.5)
-_INDEPENDENT_SHARE = 1 / 6
+_INDEPENDENT_SHARE = 1 / 6  # the floating filter leaves one independent phase to the octave
 _LOG_SHARES = np.log([0.92, 0.04, 0.04])  # of sound, reversed and meaningless phases
 _NEIGHBOUR_DEG = 45.0  # half of a lobe of a strike-slip pattern, within which the polarity is mostly the same
 _OFFSETS = np.linspace(-2.8, 2.8, 15)  # in standard deviations of the prior

@@ -26,14 +26,14 @@ _MIN_SINE = 0.25  # of the dip; flatter planes are no worse, since strike and ra
 _RESOLVED_DEG = 30.0  # Kagan angle; a judgement: within it, two mechanisms show the same style of faulting
 # A source lasts about twice its centroid's delay, and must fit well within a period. Illapel has over 3.
 _MIN_PERIODS_PER_DELAY = 2.5
-_SURE = 0.95
+_SURE = 0.95  # by convention
 _NEAR_EVIDENCE_SHARE = 2 / 3  # the better answer kept 0.78 in the worst synthetic rupture of three faults
-_DISTINCT_DEG = 10.0
-_PLANE_RISE = 3.84
-_ONE_SIDED_GAP_DEG = 180.0
-_MIN_PERIODS_PER_DURATION = 2.0
-_POOR_MISFIT = 0.35
-_HOPELESS_MISFIT = 0.6
+_DISTINCT_DEG = 10.0  # a judgement: nearer mechanisms differ by less than the method's error
+_PLANE_RISE = 3.84  # of chi-square: 95% on one degree of freedom
+_ONE_SIDED_GAP_DEG = 180.0  # from one side, directivity cannot be told from duration
+_MIN_PERIODS_PER_DURATION = 2.0  # a judgement: at shorter periods, moments above the second matter
+_POOR_MISFIT = 0.35  # Loyalty, Illapel and their thinned records leave 0.11 to 0.26
+_HOPELESS_MISFIT = 0.6  # a judgement: over a third of the power is then unexplained
 _MIN_SPREAD_SHARE = 0.1
 
 

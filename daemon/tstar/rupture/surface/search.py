@@ -12,12 +12,12 @@ from tstar.rupture.surface.source import BIAS_FIELDS, Source
 # Half the strikes and half the rakes: the others give the same amplitudes.
 _GRID = np.reshape(np.meshgrid(np.arange(0, 180, 10.0), np.arange(8, 90, 10.0), np.arange(0, 180, 15.0)), (3, -1)).T
 _DEPTHS_KM = np.r_[4.0, 8, 12, 18, 25, 33, 42, 55, 70, 90, 110, 135, 160, 190, 220, 260:741:40]
-_DEPTH_REACH_KM = 100.0
+_DEPTH_REACH_KM = 100.0  # a judgement: more than the error of a first hypocentre
 _POLISHED = 6
-_OUTLIER_SIGMAS = 3.5
+_OUTLIER_SIGMAS = 3.5  # a judgement: normal scatter passes it once in 2000 rays
 _MIN_OUTLIER = np.log(1.5)
 _SURE_OUTLIER = np.log(2.5)  # however wide the others scatter
-_GROSS_FACTOR = 6.0
+_GROSS_FACTOR = 6.0  # a judgement: no radiation pattern stands so far above its median
 _FIRST_SPREAD_KM_S = 0.7
 
 

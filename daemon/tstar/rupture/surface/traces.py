@@ -18,9 +18,9 @@ SPAN_S = 8192.0
 FREQUENCIES_HZ = np.arange(1, 512) / SPAN_S
 TAPER_S = 60.0
 
-_BRIDGED_GAP_S = 5.0
+_BRIDGED_GAP_S = 5.0  # a sixth of the shortest period, over which a straight line will do
 _HELD_S = 30.0  # no live channel holds one value this long: a gap was filled
-_SHORTEST_S = 600.0
+_SHORTEST_S = 600.0  # a judgement: about the length of a dispersed wave with its tapers
 _TYPICAL_KM_S = {"rayleigh": 3.7, "love": 4.35}
 _LOWEST_GAIN = 0.01  # of the gain to velocity at 20 s
 _NOMINAL_AZIMUTHS_DEG = {"N": 0.0, "E": 90.0}

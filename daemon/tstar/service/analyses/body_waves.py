@@ -27,9 +27,9 @@ from tstar.rupture.envelopes.centroid import fit_radiator
 from tstar.rupture.envelopes.power import BY_ENVELOPE
 from tstar.rupture.mechanisms import Mechanism
 
-_WIDE_GAP_DEG = 180.0
-_MIN_AREA_RATIO = 2.0
-_SMALL_ENOUGH_MOMENT_RATIO = 100.0
+_WIDE_GAP_DEG = 180.0  # from one side, directivity cannot be told from duration
+_MIN_AREA_RATIO = 2.0  # a judgement: with less, the two events are of one size
+_SMALL_ENOUGH_MOMENT_RATIO = 100.0  # the small event then lasts a fifth as long, which costs 2%
 
 
 @dataclass(frozen=True, eq=False)
