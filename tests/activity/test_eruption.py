@@ -80,6 +80,17 @@ def test_a_distant_earthquake_that_is_recognised_later_lowers_the_alert(db):
     assert "distant earthquake" in lowered.summary
 
 
+@pytest.mark.parametrize(
+    ("gains", "expected"),
+    [([900] * 8, ["warning", "critical"]), ([9000, 900, 30, 5, 1, 1, 1, 1], ["warning"]), ([9000, 20, *[1] * 6], [])],
+    ids=["lasting", "a long coda", "a short coda"],
+)
+def test_a_clipped_burst_is_critical_only_if_it_outlasts_a_coda(db, gains, expected):
+    series = made_up(*[[*QUIET, *gains]] * 3)
+    clipped = [replace(segment, samples=segment.samples.clip(-2047, 2047)) for segment in shaped_noise(series)]
+    assert [alert.severity for alert in signals(db, series, clipped) if alert.state == "active"] == expected
+
+
 def test_the_explosions_of_redoubt_are_three_alerts(db, field_data):
     series = read_series(field_data / "volcano" / "rsam-series" / "redoubt_2009.csv")
     midnight = 1237766400  # 23 March 2009

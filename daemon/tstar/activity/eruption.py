@@ -8,7 +8,7 @@ from tstar.activity.amplitudes import is_in_counts
 from tstar.activity.bursts import ONSET_RATIO, Burst
 from tstar.activity.episodes import Revision, revise, silence_words
 from tstar.activity.levels import MINUTE_S, Minute
-from tstar.records.alerts import Alert, AlertChange
+from tstar.records.alerts import Alert, AlertChange, Severity
 from tstar.records.times import iso_time
 
 ERUPTION_SIGNAL = "eruption_signal"
@@ -16,6 +16,7 @@ ERUPTION_SIGNAL = "eruption_signal"
 _ENDED_SHARE = 0.2  # of its peak; the explosions of Montserrat 2003 leave an hour of tremor at about a tenth
 _QUIET_MINUTES = 5  # so that the pulses of one explosion at Redoubt in 2009 are one alert
 _MAX_DURATION_S = 6 * 3600  # a judgement: what lasts longer is no burst, and the tremor alert follows it
+_CLIPPED_CODA_S = 4 * MINUTE_S  # by then the Mw 3.6 of Andorra and the Mw 4.0 of Ridgecrest have almost died away
 _RECOGNITION_S = 5 * MINUTE_S  # the distant stage gives its verdict on an onset within this
 
 
@@ -43,7 +44,10 @@ def with_burst(last: Alert | None, burst: Burst, response_keys: Mapping[str, str
         "distant_earthquake": False,
     }
     alert = old or Alert(f"{ERUPTION_SIGNAL}/{iso_time(burst.time)}", ERUPTION_SIGNAL, burst.time, "")
-    alert = replace(alert, severity="critical", details=details)
+    is_in_doubt = burst.is_clipped and (old is None or old.severity != "critical")
+    alert = replace(
+        alert, severity="warning" if is_in_doubt else "critical", details=details | {"clipped": is_in_doubt}
+    )
     _, change = revise(old, replace(alert, summary=_summary(alert)), burst.time, ratio, is_news=True)
     return change and replace(change, escalates=old is not None)
 
@@ -64,10 +68,12 @@ def with_minute(alert: Alert, minute: Minute, silent_stations: Mapping[str, str]
         details["peak_ratio"] = max(details["peak_ratio"], median(ratios))
         if median(ratios) >= max(ONSET_RATIO, _ENDED_SHARE * details["peak_ratio"]):
             details["loud_time_s"] = time
+        if time >= details["start_time_s"] + _CLIPPED_CODA_S and median(ratios) >= details["peak_ratio"] / 2:
+            details["clipped"] = False
         is_over = is_over or time - details["loud_time_s"] >= _QUIET_MINUTES * MINUTE_S
     if is_over:
         details["end_time_s"] = time
-    severity = "warning" if details["distant_earthquake"] else alert.severity
+    severity: Severity = "warning" if details["distant_earthquake"] or details["clipped"] else "critical"
     new = replace(alert, state="cleared" if is_over else "active", severity=severity, details=details)
     return revise(alert, replace(new, summary=_summary(new)), time, details["peak_ratio"])
 
@@ -86,6 +92,8 @@ def _summary(alert: Alert) -> str:
             f"{onset}Z at {len(stations)} of {details['stations_working']} stations, {details['peak_ratio']:.0f} times "
             f"the amplitude before it. It rose most at {strongest}"
         )
+    if details["clipped"]:
+        text += ". The records are clipped, so it may be a strong earthquake"
     if details["distant_earthquake"]:
         text += ". A distant earthquake was then recognised, and may explain it"
     return text + silence_words(details.get("silent_stations", {}))

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from tstar.activity.amplitudes import FRAME_S
-from tstar.activity.bursts import HISTORY_S, STEP_S, copied_stations, find_burst
+from tstar.activity.bursts import HISTORY_S, STEP_S, checked_on_samples, find_burst
 from tstar.activity.levels import MINUTE_S
 from tstar.detect.sensors import detection_sensors
 from tstar.ingest.buffers import WaveformBuffers
@@ -98,8 +97,9 @@ class AmplitudeStage:
             self._searched_time = step.end_time
             burst = find_burst(powers, step.end_time, settings.eruption_ratio)
             if burst and step.start_time >= self._start_time:
-                copied = copied_stations([traces[name].segments[-1] for name in burst.stations])
-                burst = replace(burst, stations={name: x for name, x in burst.stations.items() if name not in copied})
+                span = Window(burst.onset_time, burst.time)
+                reads = (self._buffers.read(traces[name].channel.id, span) for name in burst.stations)
+                burst = checked_on_samples(burst, [segments[-1] for segments in reads if segments])
                 keys = {name: traces[name].response_key for name in burst.stations}
                 yield BurstTask(burst, keys, self._context, step.start_time)
         self._searched_time = max(self._searched_time, stop_time)
