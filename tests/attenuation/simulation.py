@@ -38,6 +38,10 @@ class Watch:
             self.news += [(self.state.serial, change) for change in step.changes]
         return self
 
+    def branch(self):
+        """A copy that goes on from here, with no results so far."""
+        return Watch(self.settings, deepcopy(self.state), dict(self.spectra))
+
     @property
     def raised(self):
         return [(number, change.alert) for number, change in self.news if change.action == "raised"]
@@ -139,6 +143,13 @@ def attenuated(observation, change_s, station_id=None):
     return replace(
         observation, spectra=replace(spectra, log_amplitude=spectra.log_amplitude - chosen * np.pi * BAND_HZ * change_s)
     )
+
+
+def with_gain(observation, log_gain, station_id):
+    """With a curve on `BAND_HZ` added to one station's ln spectra."""
+    spectra = observation.spectra
+    chosen = np.array([station_id == key[0] for key in spectra.keys])[:, None, None]
+    return replace(observation, spectra=replace(spectra, log_amplitude=spectra.log_amplitude + chosen * log_gain))
 
 
 def residuals_of(watch):

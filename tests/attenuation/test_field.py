@@ -13,7 +13,7 @@ def webnet(field_data):
     return field_data / "local" / "webnet"
 
 
-@pytest.mark.parametrize(("name", "target_s"), [("webnet", 0.0015), ("campi-flegrei", 0.006)])
+@pytest.mark.parametrize(("name", "target_s"), [("webnet", 0.0015), ("campi-flegrei", 0.004)])
 def test_as_recorded_the_scatter_is_small_and_nothing_is_raised(field_data, name, target_s):
     events = field.recorded(field_data / "local" / name)
     result = field.watch(events)
@@ -50,6 +50,30 @@ def test_a_step_at_every_station_is_a_network_alert(webnet):
     ((_, alert),) = field.watch(field.imposed(webnet, 12, field.absorption(0.022))).raised
     assert (alert.kind, alert.station_id) == ("attenuation_network", None)
     assert alert.change_s == pytest.approx(0.022, abs=0.004)
+
+
+@pytest.mark.parametrize("spare_noise", [False, True])
+def test_the_kizimen_step_at_all_of_campi_flegrei(field_data, spare_noise):
+    folder = field_data / "local" / "campi-flegrei"
+    events, change = field.recorded(folder), field.through(field.absorption(0.022), spare_noise)
+    ((_, alert),) = field.watch(events[:18] + [field.changed(folder, each, change) for each in events[18:26]]).raised
+    assert (alert.kind, alert.severity) == ("attenuation_network", "warning")
+    assert alert.change_s == pytest.approx(0.022, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (field.through(field.geophone), "sensor"),
+        (field.through(field.low_pass(4)), "filter"),
+        (field.dead_horizontals, "component"),
+    ],
+)
+def test_a_fault_imposed_on_real_waveforms_is_named(webnet, change, cause):
+    events = field.recorded(webnet)
+    result = field.watch(events[:11] + [field.changed(webnet, each, change, "WB.LBC") for each in events[11:]])
+    ((_, alert),) = result.raised
+    assert (alert.kind, alert.station_id, alert.details["cause"]) == ("station_instrument", "WB.LBC", cause)
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,8 @@ import pytest
 from tests.attenuation.simulation import DAY_S, START, Network, Watch, attenuated, delays
 from tstar.attenuation import control
 from tstar.attenuation.baseline import WINDOW_EVENTS
+from tstar.attenuation.monitor import active_alerts
+from tstar.attenuation.observation import Kinship
 from tstar.attenuation.seasons import YEAR_S
 from tstar.settings.attenuation import AttenuationSettings, SourceCluster
 
@@ -70,6 +72,18 @@ def test_an_alert_is_updated_cleared_and_can_come_again(settled):
     keys = [change.alert.key for _, change in watch.news]
     assert set(keys[:-1]) == {keys[0]} != {keys[-1]}
     assert watch.news[-2][1].alert.change_s > 0.02
+
+
+def test_an_alert_that_partly_recovers_eases_and_rises_again(settled):
+    network, watch = settled
+    watch.feed(network.events(10, changes_s={0: 0.030}) + network.events(25, changes_s={0: 0.008}))
+    eased = watch.news[1][1]
+    assert (eased.action, eased.escalates, eased.alert.change_s) == ("updated", False, pytest.approx(0.008, abs=0.005))
+    assert status_of(watch).change_s == pytest.approx(0.008, abs=0.002)
+    assert "eased from" in active_alerts(watch.state)[0].summary
+    risen = watch.feed(network.events(8, changes_s={0: 0.030})).news[-1][1]
+    assert (risen.alert.key, risen.escalates) == (eased.alert.key, True)
+    assert risen.alert.change_s == pytest.approx(0.030, abs=0.003)
 
 
 def test_a_lasting_change_is_not_absorbed_and_implicates_nobody():
@@ -244,6 +258,40 @@ def test_scattered_sources_cannot_grow_the_state_without_end():
     watch = Watch().feed(replace(event, distance_km=5.0) for event in events)
     assert len(watch.state.clusters) == 32
     assert watch.news == []
+
+
+def test_long_period_events_feed_the_stations_within_their_family_and_never_the_network(settled):
+    network, watch = settled
+
+    def family(count, change_s):
+        own_paths_s = {0: change_s, 1: 0.02, 2: -0.02}  # unlike the earthquakes', from the same place
+        events = network.events(count, changes_s=own_paths_s, spread_km=0, fc_factor=0.1)
+        return [replace(attenuated(event, 0.08), kinship=Kinship("drum", False)) for event in events]
+
+    assert watch.feed(family(12, 0)).news == []
+    assert watch.feed(family(6, 0.015)).actions == [("raised", FIRST)]
+    assert status_of(watch).cluster_events["family drum"] >= 4
+    assert len(watch.values_s("network", "direct_s")) == 30
+
+
+def test_the_smallest_step_is_caught_and_half_of_it_is_not():
+    network = Network(11, scatter_s=(0.008, 0.005))
+    watch, caught = Watch().feed(network.events(30)), {1.3: 0, 0.5: 0}
+    for station_id in network.ids[:4]:
+        events, step_s = network.events(10), status_of(watch, station_id).smallest_step_s
+        for share in caught:
+            caught[share] += bool(watch.branch().feed(attenuated(e, share * step_s, station_id) for e in events).raised)
+    assert caught[1.3] >= 3
+    assert caught[0.5] <= 1
+
+
+def test_a_withdrawn_event_takes_its_alert_with_it(settled):
+    network, watch = settled
+    events = network.events(3, changes_s={0: 0.03})
+    watch.feed(events)
+    news = [change for event in events for change in control.withdraw(watch.state, event.event_id)]
+    assert [change.action for change in news] == ["cleared"]
+    assert watch.feed(network.events(3)).actions == [("raised", FIRST)]
 
 
 def test_a_pinned_baseline_stops_growing(settled):

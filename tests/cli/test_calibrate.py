@@ -51,6 +51,11 @@ def test_calibrate_as_json_and_refit(db):
     assert fitted == [result["id"]] * 26
 
 
+def test_calibrate_can_plot(db, tmp_path):
+    run("calibrate", "--db", db, "--figure", tmp_path / "sites.png")
+    assert imread(tmp_path / "sites.png").std() > 0.05
+
+
 def test_attenuation_by_default_halves_the_main_cluster(db):
     result = json.loads(run("attenuation", "--db", db, "--format", "json"))
     assert [period["events"] for period in result["periods"]] == [12, 12]
@@ -63,10 +68,14 @@ def test_attenuation_by_default_halves_the_main_cluster(db):
 def test_attenuation_table_and_plots_for_chosen_periods(db, tmp_path):
     periods = ["--period", "2023-11-28/", "--period", "2023-11-16/2023-11-24"]
     table = run("attenuation", "--db", db, *periods, "--max-depth-km", 30, "--plots", tmp_path / "new")
-    assert [line.split()[:2] for line in table.splitlines()[3:5]] == [["1", "8"], ["2", "12"]]
+    headline, changed, *rest = table.splitlines()
+    assert headline.startswith("From period 1 to 2, t* changed at 1 of 3 stations")
+    assert changed.startswith("  XX.S00 rose: ")
+    assert [line.split()[:2] for line in rest[4:6]] == [["1", "8"], ["2", "12"]]
     assert "significant: medium" in table
     plots = list((tmp_path / "new").iterdir())
-    assert len(plots) == 3
+    assert len(plots) == 4
+    assert imread(tmp_path / "new" / "attenuation.png").std() > 0.05
     assert imread(tmp_path / "new" / "attenuation_XX.S00.png").std() > 0.05
 
 

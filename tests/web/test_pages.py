@@ -60,6 +60,12 @@ def test_an_alert_shows_its_evidence(played, change):
     assert words(page.find(".//h1")).startswith("More absorption under XX.V02: t* +2")
     assert f"{1000 * change.details['coda']['change_s']:+.1f}" in words(page.get_element_by_id("sizes"))
     assert len(page.xpath("//*[@id='others']//figure")) == 7
+    _, ratio = page.xpath("//*[@id='spectra']//figure")
+    coda, absorption = (
+        np.array(ratio.xpath(f".//path[@class='line {style}']/@d")[0][1:-2].split(), float).reshape(-1, 2).T
+        for style in ("coda", "fit")
+    )
+    assert np.abs(coda[1] - np.interp(coda[0], *absorption)).mean() < 0.1 * np.ptp(absorption[1])
     behind = page.xpath("//*[@id='events']//table//a/@href")
     assert behind == [link("events", event_id) for event_id in reversed(change.details["event_ids"])]
 

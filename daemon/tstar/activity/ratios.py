@@ -27,16 +27,17 @@ _STEPS = (np.arange(len(_LOG_FC)) - np.arange(len(_LOG_FC))[:, None] + len(_LOG_
 _LOG_FC_RATIOS = (np.arange(2 * len(_LOG_FC) - 1) - len(_LOG_FC) + 1) * (_LOG_FC[1] - _LOG_FC[0])
 _SHIFTS = np.linspace(-2, 2, 41)
 """Trial values of the ln ratio of corners that all pairs share."""
-_SHIFT_SIGMA = 0.7
-_PAIR_SIGMA = 0.35
+# The widths of the priors are judgements.
+_SHIFT_SIGMA = 0.7  # a halving of all corners
+_PAIR_SIGMA = 0.35  # two repeats' corners: a factor of 3 in moment at one stress drop
 _PAIR_PRIOR = np.exp(-0.5 * ((_LOG_FC_RATIOS - _SHIFTS[:, None]) / _PAIR_SIGMA) ** 2) + 1e-3  # some pairs are unlike
 _USUAL_LOG_FC_AT_1_NM = math.log(1.5e5)  # for 1 MPa and 3 km/s
-_USUAL_LOG_FC_SIGMA = 0.9
-_BAND_HZ = (0.7, 40.0)
+_USUAL_LOG_FC_SIGMA = 0.9  # a factor of 15 in stress drop
+_BAND_HZ = (0.7, 40.0)  # above the microseism, and within the band at 100 samples a second
 _LIKENESS = 0.05  # the scatter of the ln ratio in one bin, without noise, that even close repeats keep
-_BINS_PER_INDEPENDENT = 3.0
+_BINS_PER_INDEPENDENT = 3.0  # a judgement: errors in a ratio go together over half an octave
 _MODEL_SIGMA_S = 0.001  # no source is exactly Brune's
-_MIN_PAIRS_FOR_SCATTER = 3
+_MIN_PAIRS_FOR_SCATTER = 3  # with two, Student's t would widen the interval fourfold
 NO_PAIRS = "no repeating earthquakes in both periods"
 
 

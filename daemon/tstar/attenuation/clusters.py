@@ -41,7 +41,12 @@ def new_entry(state: State, observation: Observation, configured: Sequence[Sourc
         [] if nearest is None else [neighbours[nearest]]
     ):
         entry.patch, entry.patch_centre = alike[-1].patch, alike[-1].patch_centre
-    earlier = [other for other in neighbours if other.patch == entry.patch]
+    # Events whose waveforms are known to differ share no more than any others from their patch.
+    earlier = [
+        other
+        for other in neighbours
+        if other.patch == entry.patch and (other.family_id == family_id or None in (other.family_id, family_id))
+    ]
     continues = earlier and abs(entry.time - earlier[-1].time) < _SWARM_PAUSE_S
     entry.swarm = earlier[-1].swarm if continues else entry.serial
     return entry

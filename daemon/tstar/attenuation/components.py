@@ -1,6 +1,7 @@
 """A sensor's components against each other. No change in the ground silences one, or makes it four times louder.
 
 A spectrum is summed over the components, so one that fails changes its shape, and that would pass for a change in t*.
+Only a change is reported: a component that has never been seen working is part of the station as the monitor knows it.
 """
 
 import math
@@ -13,8 +14,8 @@ from tstar.records.times import iso_time
 
 STATION_INSTRUMENT = "station_instrument"
 
-_MAX_IMBALANCE = math.log(4)  # between any two components; the field sets stay within a factor of 2.5
-_LEARNING_EVENTS = 5  # fix the usual balance to well within that
+_MAX_IMBALANCE = math.log(4)  # between any two; single events reach 2.2 at Campi Flegrei, and 3.7 at Weiyuan
+_LEARNING_EVENTS = 5  # fix the usual balance to well within that, and show that a component works
 _FULL_EVENTS = 60  # it is then frozen, like a baseline, so that a slow decay comes to stand out
 _EVENTS_IN_A_ROW = 3  # to raise an alert, and to clear it: fewer may be a visit or a storm
 
@@ -28,6 +29,11 @@ class ComponentWatch:
     """By channel code, the mean ln amplitude over the components' mean."""
     events: int = 0
     """Behind `usual`."""
+    seen_events: int = 0
+    last_dead: dict[str, int] = field(default_factory=dict)
+    """By channel code, the value of `seen_events` when it was last dead."""
+    failed: list[str] = field(default_factory=list)
+    """The channels that worked, and have died in the present fault."""
     fault: str = ""
     """What was last found wrong, in words."""
     faulty_ids: list[str] = field(default_factory=list)
@@ -56,7 +62,7 @@ class ComponentWatch:
         )
 
     def close(self, station_id: str, time: float, reason: str) -> list[AlertChange]:
-        alert, self.raised_time, self.faulty_ids = self.alert(station_id), None, []
+        alert, self.raised_time, self.faulty_ids, self.failed = self.alert(station_id), None, [], []
         return [cleared(alert, time, reason)] if alert else []
 
 
@@ -75,15 +81,14 @@ def check_components(
     """
     changes, unbalanced, time = [], set(), float(observation.origin.time)
     for station_id, levels in observation.components.items():
-        if not (levels.dead or levels.rms_m_s):
-            continue
         watch = watches.setdefault(station_id, ComponentWatch())
-        if fault := _imbalance(watch, levels):
+        imbalance, death = _imbalance(watch, levels), _death(watch, levels)
+        cannot_tell = bool(watch.faulty_ids) and not (watch.failed or levels.rms_m_s)  # the balance needs a coda
+        if imbalance or (cannot_tell and watch.raised_time is not None):
             unbalanced.add(station_id)
-        if levels.dead:
-            fault = (
-                f"{' and '.join(levels.dead)} {'is' if len(levels.dead) == 1 else 'are'} dead, with no ground motion"
-            )
+        fault = death or imbalance
+        if cannot_tell:
+            continue
         if not fault:
             watch.sound_events += 1
             if watch.raised_time is None or watch.sound_events >= _EVENTS_IN_A_ROW:
@@ -99,13 +104,26 @@ def check_components(
     return changes, unbalanced
 
 
+def _death(watch: ComponentWatch, levels: ComponentLevels) -> str:
+    """Which components have died, in words, if any have."""
+    watch.seen_events += 1
+    for code in levels.dead:
+        if code not in watch.failed and watch.seen_events - watch.last_dead.get(code, 0) > _LEARNING_EVENTS:
+            watch.failed.append(code)
+        watch.last_dead[code] = watch.seen_events
+    if not (dead := [code for code in levels.dead if code in watch.failed]):
+        return ""
+    return f"{' and '.join(dead)} {'is' if len(dead) == 1 else 'are'} dead, or far weaker than the other components"
+
+
 def _imbalance(watch: ComponentWatch, levels: ComponentLevels) -> str:
-    """What is wrong, if anything. Otherwise the event adds to the usual balance."""
-    logs = {code: math.log(rms) for code, rms in levels.rms_m_s.items() if rms > 0}
-    if len(logs) < 2 or levels.dead:
+    """What is out of balance, in words. If nothing is, the event adds to the usual balance."""
+    lately_dead = {code for code, seen in watch.last_dead.items() if watch.seen_events - seen < _LEARNING_EVENTS}
+    logs = {code: math.log(rms) for code, rms in levels.rms_m_s.items() if rms > 0 and code not in lately_dead}
+    if len(logs) < 2:
         return ""
     if levels.response_key != watch.response_key or logs.keys() != watch.usual.keys():
-        if logs.keys() < watch.usual.keys():  # one sent no data
+        if logs.keys() < watch.usual.keys():  # one is dead, or sent no data
             return ""
         watch.response_key, watch.usual, watch.events = levels.response_key, dict.fromkeys(logs, 0.0), 0
     offsets = {code: log - fmean(logs.values()) - watch.usual[code] for code, log in logs.items()}

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
 from tstar.attenuation.baseline import group_records, keep_in_sums
 from tstar.attenuation.comparison import Changes, compare
+from tstar.attenuation.detector import MIN_EVENTS
 from tstar.attenuation.evidence import STEADY_EVENTS, whole_changes
 from tstar.attenuation.monitor import PASSES_AFTER_REFIT, enter
 from tstar.attenuation.observation import SHEAR, Observation
@@ -94,6 +96,25 @@ def reset(state: State, station_ids: Collection[str]) -> list[AlertChange]:
     return news
 
 
+def withdraw(state: State, event_id: str) -> list[AlertChange]:
+    """Strike an event's records, if it is still in the window.
+
+    An alert that is left with too few events is cleared. Any other is judged again with the next event.
+    """
+    is_withdrawn = np.array([entry.event_id == event_id for entry in state.entries], bool)
+    for entry in compress(state.entries, is_withdrawn):
+        state.stations.forget_shapes(state.stations.shape_serial == entry.serial)
+    news = []
+    for panel in state.panels:
+        panel.blank("event", is_withdrawn)
+        for column, track in enumerate(panel.tracks):
+            if track.episode and event_id in track.episode.details["event_ids"]:
+                left = panel.role[state.rows_since(track.episode.onset_serial), column].any(axis=1).sum()
+                if left < MIN_EVENTS:
+                    news += close_episode(track, state.entries[-1].time, "the events behind it were rejected")
+    return news
+
+
 def _statuses(state: State, changes: Changes) -> Iterator[BaselineStatus]:
     panel = changes.panel
     series, armed = watched(changes, BOTH), panel.is_armed
@@ -168,4 +189,5 @@ def _with_enough_events(
 def _forget_baseline(panel: Panel, column: int) -> None:
     panel.departed[:, :, column] = panel.departed_count[column] = panel.departed_squares[column] = 0
     if isinstance(panel, StationPanel):
-        panel.curve_members[:, column] = panel.shape_odds[column] = panel.shape_serial[column] = 0
+        panel.curve_members[:, column] = 0
+        panel.forget_shapes(column)

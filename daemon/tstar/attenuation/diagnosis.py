@@ -87,9 +87,9 @@ def diagnose(panel: StationPanel, column: int, since_serial: int | None = None) 
     return Diagnosis(best, float(sums[first].max()), serials[first:].tolist())
 
 
-def has_ended(panel: StationPanel, column: int, position: int) -> bool:
+def has_ended(panel: StationPanel, column: int, position: int, since_serial: int) -> bool:
     """The latest events speak clearly against this explanation, and for no other."""
-    sums = _sums_from_each(panel.shape_odds[column])
+    sums = _sums_from_each(panel.shape_odds[column, panel.shape_serial[column] >= since_serial])
     return bool(((sums[:, position] < -2 * DECISIVE) & (sums.max(axis=1) < DECISIVE)).any())
 
 

@@ -12,11 +12,19 @@ from tstar.attenuation.comparison import Changes, Comparison
 from tstar.attenuation.components import STATION_INSTRUMENT
 from tstar.attenuation.detector import MIN_EVENTS, Series, likeliest_onset
 from tstar.attenuation.diagnosis import CERTAIN, DECISIVE, DOUBTFUL, Diagnosis, diagnose, has_ended, shape_log_odds
-from tstar.attenuation.evidence import SIZING_EVENTS, STEADY_EVENTS, describe, evidence_rows, present_rows, size_of
+from tstar.attenuation.evidence import (
+    SIZING_EVENTS,
+    STEADY_EVENTS,
+    describe,
+    evidence_rows,
+    present_rows,
+    size_of,
+    sizing_series,
+)
 from tstar.attenuation.faults import RESONANCE
 from tstar.attenuation.scoring import BOTH, Scores, watched
 from tstar.attenuation.state import Episode, Panel, Role, State
-from tstar.attenuation.verdict import OutsideEvidence
+from tstar.attenuation.verdict import CLEAR_SIGMAS, OutsideEvidence
 from tstar.attenuation.wording import SITE_RESONANCE, alert_of, close_episode, is_in_doubt, severity_of
 from tstar.records.alerts import AlertChange
 from tstar.records.arrays import Integers
@@ -102,6 +110,8 @@ class Review:
             return None
         rows = rows[likeliest_onset(series.change_s[rows, column], series.sigma_s[rows, column]) :]
         onset, rows = self.state.entries[rows[0]], rows[-SIZING_EVENTS:]
+        name = sizing_series(changes, column, scores.series[column], rows)
+        series = watched(changes, name)
         size_s = size_of(series, column, rows).value
         if abs(size_s) < self.min_change_s or self._has_recovered(series, column, rows, size_s):
             return None
@@ -112,10 +122,10 @@ class Review:
             return None  # the next events will most likely decide
 
         key = f"attenuation_{'network' if track.is_network else 'station'}/{track.station_id}/{iso_time(self._time)}"
-        episode = Episode(key, scores.series[column], onset.serial, onset.time, self._time, size_s, size_s, size_s)
+        episode = Episode(key, name, onset.serial, onset.time, self._time, size_s, size_s, size_s)
         track.episode = episode
         episode.details = describe(self.state, self.comparison, changes, column, episode, rows, self.outside)
-        if episode.details["verdict"] == "source" or is_in_doubt(episode):
+        if episode.details["verdict"] == "source" or episode.details.get("within_source_reach") or is_in_doubt(episode):
             track.episode = None
             return None
         episode.announced_verdict, episode.was_warning = episode.details["verdict"], severity_of(episode) == "warning"
@@ -150,7 +160,9 @@ class Review:
         # A verdict that merely becomes open is saved quietly, or one on the edge would be news at every event.
         verdict = episode.details["verdict"]
         is_decided = verdict in ("medium", "source") and verdict != episode.announced_verdict
-        is_first_warning = severity_of(episode) == "warning" and not episode.was_warning
+        is_first_warning = (
+            severity_of(episode) == "warning" and not episode.was_warning and episode.details["z"] > CLEAR_SIGMAS
+        )
         if not (has_moved or is_decided or is_first_warning):
             return []
         escalates = is_first_warning or (has_moved and abs(size.value) > abs(episode.announced_s))
@@ -167,8 +179,8 @@ class Review:
         return False
 
     def _other_cause(self, column: int, episode: Episode) -> Diagnosis | None:
-        """An alert that could not decide needs less to be overturned than one that has blamed the ground."""
-        bar = CERTAIN if episode.announced_verdict == "medium" else DECISIVE
+        """A young alert is overturned by what would have kept it from being raised. An old one has had many chances."""
+        bar = DECISIVE if self.state.stations.shape_serial[column, 0] <= episode.onset_serial else CERTAIN
         since_onset, latest = (diagnose(self.state.stations, column, serial) for serial in (episode.onset_serial, None))
         if since_onset and since_onset.log_odds >= bar:
             return since_onset
@@ -185,7 +197,7 @@ class Review:
         # This station has bent the events' spectra, and with them what the others' shapes seemed to say.
         is_bent = panel.shape_serial >= onset.serial
         is_bent[[other.episode is not None for other in panel.tracks]] = False
-        panel.shape_odds[is_bent] = panel.shape_serial[is_bent] = 0
+        panel.forget_shapes(is_bent)
         return AlertChange("raised", alert_of(track, episode), self._time)
 
     def _follow_shape(self, column: int, episode: Episode) -> list[AlertChange]:
@@ -193,9 +205,9 @@ class Review:
         track, diagnosis = panel.tracks[column], diagnose(panel, column, episode.onset_serial)
         if diagnosis is None or diagnosis.serials[-1] != self.state.serial:
             return []
-        if has_ended(panel, column, episode.explanation):
+        if has_ended(panel, column, episode.explanation, episode.onset_serial):
             panel.set_role(self.state.rows_since(episode.onset_serial), column, Role.SPENT)
-            panel.shape_odds[column] = panel.shape_serial[column] = 0
+            panel.forget_shapes(column)
             return close_episode(track, self._time, "its spectra have their usual shape again")
         if diagnosis.log_odds < DECISIVE:
             return []

@@ -12,9 +12,9 @@ from tstar.attenuation.diagnosis import RULED_OUT, diagnose
 from tstar.attenuation.faults import RESONANCE
 from tstar.attenuation.observation import AGAINST_DIRECT, SHEAR, Phase
 from tstar.attenuation.robust import Mean, robust_mean
-from tstar.attenuation.scoring import watched, witness
+from tstar.attenuation.scoring import BOTH, watched, witness
 from tstar.attenuation.state import Episode, State
-from tstar.attenuation.verdict import OutsideEvidence, findings, verdict_of
+from tstar.attenuation.verdict import OutsideEvidence, findings, is_within_source_reach, verdict_of
 from tstar.records.arrays import Floats, Integers
 from tstar.records.estimates import Z_90
 from tstar.records.times import iso_time
@@ -35,10 +35,17 @@ def evidence_rows(series: Series, column: int, first_row: int) -> Integers:
 
 
 def size_of(series: Series, column: int, rows: Integers) -> Mean:
-    """The mean over rows that are evidence, with the baseline's error included."""
-    sigma_s = series.sigma_s[rows, column]
-    mean = _with_baseline(series.change_s[rows, column], sigma_s, series.baseline_variance[rows, column])
+    """The mean over rows that are evidence, with the errors that do not average out."""
+    shared_variance = series.baseline_variance[rows, column] + series.lasting_variance
+    mean = _with_baseline(series.change_s[rows, column], series.sigma_s[rows, column], shared_variance)
     return mean or Mean(0.0, math.inf)
+
+
+def sizing_series(changes: Changes, column: int, raised_by: str, rows: Integers) -> str:
+    """Direct S alone sizes a station's change only if the coda does not show it too, which is the more precise."""
+    direct, coda = (_phase_size(changes, column, phase, rows) for phase in (Phase.DIRECT, Phase.CODA))
+    shows_too = direct and coda and not _differ(direct, coda, _DIFFERENCE_SIGMAS) and coda.value / direct.value > 0.5
+    return BOTH if shows_too and not changes.panel.tracks[column].is_network else raised_by
 
 
 def present_rows(series: Series, column: int, rows: Integers) -> Integers:
@@ -95,7 +102,12 @@ def describe(
     if track.is_network:
         witnesses = {phase: _witness_size(changes, phase, rows) for phase in list(Phase)[1:]}
         found = findings(state, series, episode, rows, size.value, witnesses, outside)
-        return details | {"verdict": verdict_of(found), "findings": [asdict(finding) for finding in found]}
+        is_small = is_within_source_reach(state, rows, size, found)
+        return details | {
+            "verdict": verdict_of(found, is_small),
+            "within_source_reach": is_small,
+            "findings": [asdict(finding) for finding in found],
+        }
     shared = _phase_size(comparison.network, 0, Phase.DIRECT, rows)
     return (
         details
@@ -140,10 +152,7 @@ def whole_changes(changes: Changes) -> tuple[Floats, Floats]:
 
 def _witness_size(network: Changes, phase: Phase, rows: Integers) -> Mean:
     series = witness(network, phase)
-    rows = rows[series.is_evidence[rows, 0]]
-    size = size_of(series, 0, rows)
-    lasting_variance = series.lasting_variance * np.median(series.sigma_s[rows, 0]) ** 2 if len(rows) else 0
-    return Mean(size.value, math.sqrt(size.sigma**2 + lasting_variance))
+    return size_of(series, 0, rows[series.is_evidence[rows, 0]])
 
 
 def _interval(mean: Mean) -> dict[str, float]:

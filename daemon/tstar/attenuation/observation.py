@@ -65,7 +65,7 @@ class ComponentLevels(NamedTuple):
 
     response_key: str
     rms_m_s: Mapping[str, float]
-    """By channel code, for the live ones."""
+    """By channel code, for the live ones. Empty if there is no coda."""
     dead: tuple[str, ...]
 
 
@@ -82,7 +82,7 @@ class Observation:
     spectra: Spectra
     kinship: Kinship = field(default_factory=Kinship)
     components: Mapping[str, ComponentLevels] = field(default_factory=dict)
-    """By station id, also of stations without a spectrum."""
+    """By station id, also of a station that has no spectrum since it is dead."""
 
 
 def observe(
@@ -122,6 +122,7 @@ def observe(
         {
             each.station_id: ComponentLevels(each.response_key, each.component_rms_m_s, each.dead_channels)
             for each in measured.stations
+            if each.spectra or each.dead_channels
         },
     )
 

@@ -126,7 +126,7 @@ class Entry:
     position: list[float]
     """Latitude, longitude and depth in km."""
     swarm: int = 0
-    """Shared by events of one patch that follow each other closely."""
+    """Shared by events of one patch, and not of different families, that follow each other closely."""
     corner: list[float] | None = None
     """The fields of `Corner`."""
     family_id: str | None = None
@@ -247,6 +247,10 @@ class StationPanel(Panel):
     """For a station's latest events, oldest first: the log odds of each explanation against absorption or nothing."""
     shape_serial: Array = _array("track", "latest", dtype=np.int64)
     """Which events those are; 0 for none."""
+
+    def forget_shapes(self, places: int | Mask) -> None:
+        """Of one track, or where a mask by track and latest event says."""
+        self.shape_odds[places] = self.shape_serial[places] = 0
 
 
 def _network_panel() -> Panel:

@@ -20,6 +20,7 @@ from tstar.records.waveforms import Window
 
 Verdict = Literal["medium", "source", "source or medium"]
 UNDECIDED: Verdict = "source or medium"
+FAMILIES = "repeating_families"
 
 CLEAR_SIGMAS = 3.0  # the usual bar for a difference that chance does not explain
 MIN_SHARE = 0.5  # evidence confirms a change if it shows more than half of it, and denies it if it rules out half
@@ -30,6 +31,9 @@ _MIN_RESOLUTION = 0.3  # with less, the prior says more about fc than the spectr
 _CORNER_FLOOR = 0.08  # in ln fc: no group of earthquakes is more alike than this
 _MAX_CORNER_SIGMA = 0.25  # with a larger error in ln fc, a halving could go unseen
 _MODEL_SHARE = 0.5  # of a change in fc, the part that a source unlike Brune's could turn into t*
+# Halving fc moves Weiyuan's series by 4 ms. Where the band hides the corners it fakes far more, but the Kizimen case
+# is then still worth an alert that cannot decide.
+_MAX_SOURCE_REACH_S = 0.005
 
 _WITNESSES = {
     Phase.CODA: ("coda_decay", "the coda's t* beyond that of direct S", 1),
@@ -83,10 +87,18 @@ def findings(
     return found
 
 
-def verdict_of(found: Sequence[Finding]) -> Verdict:
+def is_within_source_reach(state: State, rows: Integers, size: Mean, found: Sequence[Finding]) -> bool:
+    """It does not clearly exceed what a threefold change in fc would fake, and no family vouches for it."""
+    leak_s = np.mean([Corner(*corner).leak_s for row in rows if (corner := state.entries[row].corner)])
+    reach_s = min(math.log(3) * abs(leak_s), _MAX_SOURCE_REACH_S)
+    is_vouched = any((finding.name, finding.favours) == (FAMILIES, "medium") for finding in found)
+    return bool(abs(size.value) - CLEAR_SIGMAS * size.sigma < reach_s) and not is_vouched
+
+
+def verdict_of(found: Sequence[Finding], is_within_reach: bool = False) -> Verdict:
     """Undecided unless some evidence speaks and none contradicts it."""
     voices = {finding.favours for finding in found} - {UNDECIDED}
-    return voices.pop() if len(voices) == 1 else UNDECIDED
+    return voices.pop() if len(voices) == 1 and not (is_within_reach and "medium" in voices) else UNDECIDED
 
 
 def _witness_finding(phase: Phase, mean: Mean, size_s: float) -> Finding:

@@ -38,7 +38,7 @@ def severity_of(episode: Episode) -> Severity:
     if not episode.is_absorption:
         return "warning" if episode.kind == STATION_INSTRUMENT else "info"
     blames_sources = any(finding["favours"] == "source" for finding in episode.details.get("findings", ()))
-    return "info" if blames_sources or is_in_doubt(episode) else "warning"
+    return "info" if blames_sources or episode.details.get("within_source_reach") or is_in_doubt(episode) else "warning"
 
 
 def is_in_doubt(episode: Episode) -> bool:

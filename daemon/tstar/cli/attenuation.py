@@ -12,7 +12,15 @@ import typer
 from tstar.cli.calibrate import path_columns
 from tstar.cli.flags import period_flag, time_flag
 from tstar.cli.options import ConfigOption, DatabaseOption
-from tstar.cli.reports import ReportFormat, ReportFormatOption, interval_text, print_columns
+from tstar.cli.reports import (
+    FigureOption,
+    ReportFormat,
+    ReportFormatOption,
+    check_figure,
+    interval_text,
+    print_columns,
+    save_figure,
+)
 from tstar.errors import InputError
 from tstar.records.estimates import Estimate
 from tstar.records.times import iso_time
@@ -44,7 +52,10 @@ def attenuation(
     max_depth_km: Annotated[float | None, typer.Option(help="The volume's bottom, below sea level.")] = None,
     significance: Annotated[float, typer.Option(help="Of the z test.")] = 0.01,
     report_format: ReportFormatOption = ReportFormat.TABLE,
-    plots: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write a PNG here for each station.")] = None,
+    plots: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write PNG plots here: one across the stations, one for each.")
+    ] = None,
+    figure: FigureOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Compare t*(f) and Q(f) at each station between periods, for the earthquakes of one source volume."""
@@ -56,6 +67,7 @@ def attenuation(
     from tstar.store.columns import strict_json
     from tstar.store.database import Database
 
+    check_figure(figure)
     if period and split:
         raise InputError("give --period or --split, not both")
     if not 0 < significance < 1:
@@ -70,6 +82,10 @@ def attenuation(
         print(strict_json(report.document()))
     else:
         report.print_tables()
+    if figure is not None:
+        from tstar.plots.attenuation_periods import overview_figure
+
+        save_figure(figure, partial(overview_figure, report.study.analysis, report.labels(), significance))
     if plots is not None:
         from tstar.plots.attenuation_periods import save_period_plots
 
@@ -117,11 +133,30 @@ class _Report:
             for span in self.study.spans
         ]
 
+    def summary(self) -> list[str]:
+        """What changed from each period to the next, over the whole band."""
+        lines = []
+        for (earlier, later), group in groupby(self.study.analysis.successive_changes, lambda c: (c.earlier, c.later)):
+            changes = list(group)
+            moved = sorted((c for c in changes if c.cause(self.significance)), key=lambda c: -abs(c.best.change_s))
+            lines.append(
+                f"From period {earlier + 1} to {later + 1}, t* changed at {len(moved) or 'none'} of {len(changes)} "
+                f"stations, at a significance of {self.significance:g}{':' if moved else '.'}"
+            )
+            lines += [
+                f"  {change.station_id} {'rose' if change.best.change_s > 0 else 'fell'}: "
+                f"{interval_text(_estimate(change.best), 1e3, 1)} ms, {change.cause(self.significance)}"
+                + ("; the instrument changed too" if change.instrument_changed else "")
+                for change in moved
+            ]
+        return lines or ["No station has enough events in two periods, so nothing can be compared."]
+
     def document(self) -> dict[str, Any]:
         from tstar.store.columns import estimate_columns
 
         study, analysis = self.study, self.study.analysis
         return {
+            "summary": self.summary(),
             "volume": asdict(study.volume),
             "significance": self.significance,
             "stress_drop_changed": analysis.stress_drop_changed,
@@ -146,6 +181,7 @@ class _Report:
 
     def print_tables(self) -> None:
         volume, analysis = self.study.volume, self.study.analysis
+        print("\n".join(self.summary()), end="\n\n")
         print(
             f"Sources within {volume.radius_km:.1f} km of {volume.latitude:.4f}, {volume.longitude:.4f}, "
             f"{volume.min_depth_km:.1f} to {volume.max_depth_km:.1f} km deep. Intervals are 90%.\n"

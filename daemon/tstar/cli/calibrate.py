@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tstar.cli.options import ConfigOption, DatabaseOption
-from tstar.cli.reports import ReportFormat, ReportFormatOption, interval_text, print_columns
+from tstar.cli.reports import (
+    FigureOption,
+    ReportFormat,
+    ReportFormatOption,
+    check_figure,
+    interval_text,
+    print_columns,
+    save_figure,
+)
 from tstar.errors import InputError
 from tstar.records.times import iso_time
 
@@ -23,6 +31,7 @@ def calibrate(
         bool, typer.Option("--refit", help="Fit the stored events against the new calibration too.")
     ] = False,
     report_format: ReportFormatOption = ReportFormat.TABLE,
+    figure: FigureOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Learn site curves, site t* and Q from the stored spectra. New events are then fitted against them."""
@@ -32,6 +41,7 @@ def calibrate(
     from tstar.store.columns import strict_json
     from tstar.store.database import Database
 
+    check_figure(figure)
     settings = load_settings(config, database=db)
     if not settings.database.exists():
         raise InputError(f"{settings.database}: no such database")
@@ -45,6 +55,10 @@ def calibrate(
         print(strict_json(_document(calibration, sources)))
     else:
         _print_table(calibration)
+    if figure is not None:
+        from tstar.plots.calibration import calibration_figure
+
+        save_figure(figure, lambda: calibration_figure(calibration))
 
 
 def path_columns(path: "PathAttenuation") -> dict[str, Any]:

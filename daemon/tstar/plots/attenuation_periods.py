@@ -1,4 +1,4 @@
-"""t*(f), Q(f) and the change between periods, a figure for each station."""
+"""t*(f), Q(f) and the change between periods: one figure across the stations, and one for each."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -18,16 +18,47 @@ _SHIFT_HZ = 0.08  # between periods, so that their bars do not hide each other
 
 
 def save_period_plots(analysis: PeriodAnalysis, labels: Sequence[str], significance: float, folder: Path) -> list[Path]:
-    """One `attenuation_NET.STA.png` for each station."""
-    paths = []
+    """`attenuation.png` across the stations, and an `attenuation_NET.STA.png` for each."""
+    paths = [folder / "attenuation.png"]
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        overview_figure(analysis, labels, significance).savefig(paths[0], dpi=110)
         for station_id in sorted({value.station_id for value in analysis.values}):
             paths.append(folder / f"attenuation_{quote(station_id, safe='')}.png")
             station_figure(analysis, station_id, labels, significance).savefig(paths[-1], dpi=110)
     except OSError as error:
         raise InputError(f"{folder}: cannot write the plots: {error.strerror}") from error
     return paths
+
+
+def overview_figure(analysis: PeriodAnalysis, labels: Sequence[str], significance: float) -> Figure:
+    """Each station's change over the whole band, from each period to the next."""
+    changes, stations = analysis.successive_changes, sorted({value.station_id for value in analysis.values})
+    figure = Figure(figsize=(9, max(3.5, 1.8 + 0.3 * len(stations))), layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(f"Change in t*, with 90% intervals; filled: significant at {significance:g}", fontsize="medium")
+    steps = sorted({(change.earlier, change.later) for change in changes})
+    for change in changes:
+        step = steps.index((change.earlier, change.later))
+        place = stations.index(change.station_id) + 0.6 * ((step + 0.5) / len(steps) - 0.5)
+        estimate = Estimate.normal(change.best.change_s, change.best.sigma_s)
+        draw_by_station(axes, place, estimate, f"C{change.later}", is_filled=change.cause(significance) is not None)
+    for earlier, later in steps:
+        axes.plot([], [], "o", color=f"C{later}", label=f"{labels[later]}, against {labels[earlier]}")
+    axes.axvline(0, color="0.3", linewidth=0.8)
+    axes.set_yticks(range(len(stations)), stations, parse_math=False)
+    axes.set(xlabel="change in t* of path and site (ms)", ylim=(len(stations) - 0.5, -0.5))
+    axes.grid(alpha=0.25)
+    if steps:
+        figure.legend(loc="outside lower center", frameon=False, fontsize="small")
+    return figure
+
+
+def draw_by_station(axes: Axes, place: float, t_star_s: Estimate, colour: str, is_filled: bool = True) -> None:
+    """In ms, on a row of its own."""
+    if t_star_s.value is not None and t_star_s.low is not None and t_star_s.high is not None:
+        axes.plot([1e3 * t_star_s.low, 1e3 * t_star_s.high], [place, place], color=colour)
+        axes.plot(1e3 * t_star_s.value, place, "o", color=colour, markerfacecolor=colour if is_filled else "white")
 
 
 def station_figure(analysis: PeriodAnalysis, station_id: str, labels: Sequence[str], significance: float) -> Figure:

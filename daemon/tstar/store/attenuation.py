@@ -71,6 +71,11 @@ def count_event(db: Database, event: Event) -> None:
     db.insert("attenuation_events", [{"event_id": event.id, "time_s": float(event.origin.time)}])
 
 
+def uncount_event(db: Database, event_id: str) -> None:
+    """Its points go with it."""
+    db.sql.execute("DELETE FROM attenuation_events WHERE event_id = ?", [event_id])
+
+
 def rename_event(db: Database, old_id: str, new_id: str) -> None:
     db.sql.execute("UPDATE attenuation_events SET event_id = ? WHERE event_id = ?", [new_id, old_id])
 
@@ -94,6 +99,12 @@ def station_series(db: Database, station_id: str, window: Window | None = None) 
     """In time order. The station may be `NETWORK`."""
     query = "SELECT * FROM attenuation_series WHERE station = ? AND time_s >= ? AND time_s < ? ORDER BY time_s"
     return [_point(row) for row in db.rows(query, [station_id, *time_limits(window)])]
+
+
+def series_ids_before(db: Database, station_id: str, time: float, count: int) -> list[str]:
+    """The latest events of the station's series before a time."""
+    query = "SELECT event_id FROM attenuation_series WHERE station = ? AND time_s < ? ORDER BY time_s DESC LIMIT ?"
+    return [row["event_id"] for row in db.rows(query, [station_id, float(time), count])]
 
 
 def station_epochs(db: Database, station_id: str) -> list[EpochSpan]:

@@ -15,6 +15,7 @@ from tstar.cli.main import app
 from tstar.errors import InputError
 from tstar.measure.event import measure_event
 from tstar.records.estimates import Estimate
+from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
 from tstar.service.pipeline import monitor as monitoring
 from tstar.settings.root import Settings
@@ -24,6 +25,7 @@ from tstar.store.attenuation import baseline_statuses, station_epochs, station_s
 from tstar.store.database import Database
 from tstar.store.events import delete_events, load_event, save_event
 from tstar.store.exports.tables import MEASUREMENTS
+from tstar.store.retention import limit_size
 from tstar.web.metrics.attenuation import AttenuationCollector
 
 CHANGED = "XX.V02"
@@ -174,6 +176,42 @@ def test_a_mistaken_reset_changes_nothing(path, arguments, message):
     assert results(path) == before
 
 
+def test_a_past_period_can_be_made_the_baseline(path):
+    later = [moved(each, f"x{index}", 1e4 * (index + 1)) for index, each in enumerate(events()[12:] * 2)]
+    store(path, later)
+    changed_period, first_period = f"{iso_time(events()[12].event.origin.time - 1)}/", f"/{iso_time(START_TIME + 7200)}"
+    assert "ALERT cleared" in tstar("baseline", "pin", CHANGED, "--period", changed_period, "--db", path)
+    assert store(path, [moved(each, f"y{each.event.id}", 2e5) for each in events()[12:]]) == []
+    status = next(each for each in results(path)[2] if each.station_id == CHANGED)
+    assert (status.pinned, status.baseline_events, status.change_s) == (True, 15, pytest.approx(0, abs=0.002))
+
+    tstar("baseline", "pin", "--all", "--period", first_period, "--db", path)
+    (raised,) = store(path, [moved(events()[-1], "z", 3e5)])
+    assert (raised.alert.station_id, raised.alert.change_s) == (CHANGED, pytest.approx(0.022, abs=0.003))
+
+
+@pytest.mark.parametrize(
+    ("period", "message"), [(f"/{iso_time(START_TIME + 3000)}", "needs 10 events"), ("/1999-01-01", "no stored event")]
+)
+def test_a_period_with_too_few_events_changes_nothing(path, period, message):
+    before = results(path)
+    with pytest.raises(InputError, match=message):
+        tstar("baseline", "pin", CHANGED, "--period", period, "--db", path)
+    assert results(path) == before
+
+
+def test_deleting_old_events_to_save_space_does_not_stop_the_monitor(tmp_path, caplog):
+    weekly, path = (
+        [moved(each, each.event.id, 7 * 86400 * index) for index, each in enumerate(events())],
+        tmp_path / "a.db",
+    )
+    store(path, weekly[:6])
+    with Database.open(path, write=True) as db:
+        limit_size(db, 1)
+    assert [change.alert.station_id for change in store(path, weekly[6:])] == [CHANGED]
+    assert "could not use" not in caplog.text
+
+
 def test_a_mistyped_database_is_not_created(tmp_path):
     with pytest.raises(InputError, match="no such database"):
         tstar("baseline", "reset", "--all", "--db", tmp_path / "typo.db")
@@ -188,6 +226,7 @@ def test_metrics(path):
         return registry.get_sample_value(f"tstar_attenuation_{name}", {"station": station})
 
     assert value("change_seconds", CHANGED) == pytest.approx(0.022, abs=0.003)
+    assert 0.003 <= value("smallest_step_seconds", "XX.V01") < value("smallest_step_seconds", "network")
     assert value("score", CHANGED) > 1 > value("score", "XX.V01")
     assert [value("alert", CHANGED), value("alert", "network"), value("armed", "network")] == [1, 0, 1]
 

@@ -15,13 +15,13 @@ from tstar.measure.grid import FREQUENCIES_HZ
 from tstar.records.arrays import Floats, Integers, Mask
 from tstar.records.calibration import EventSpectra, Instrument, StationSpectrum
 
-MIN_STATIONS = 2
+MIN_STATIONS = 2  # with one, source and site cannot be told apart
 """For an event to take part: with one, its source cannot be told from the site."""
 
 _PAIRS = len(FREQUENCIES_HZ) // 2
 _BANDS_HZ = FREQUENCIES_HZ[: 2 * _PAIRS].reshape(-1, 2).mean(axis=1)
-_MIN_BANDS = 4
-_BATCH_RECORDS = 3000
+_MIN_BANDS = 4  # one more than level, corner and t*, which a record has to fix
+_BATCH_RECORDS = 3000  # this and the next only bound the memory of one step
 _BATCH_EVENTS = 256
 
 

@@ -11,8 +11,8 @@ from tstar.attenuation.joint.model import MIN_SCATTER, ParameterLayout, Scatter,
 from tstar.attenuation.joint.sources import SourceFits
 from tstar.records.arrays import Floats
 
-_PRIOR_EVENTS = 2  # what the starting spread of stress drops counts for
-_LARGEST_VARIANCE_FACTOR = 10.0
+_PRIOR_EVENTS = 2  # what the starting spread of stress drops counts for: the fewest that have a spread
+_LARGEST_VARIANCE_FACTOR = 10.0  # in one step; it only keeps the iteration from overshooting
 
 
 class Equations:

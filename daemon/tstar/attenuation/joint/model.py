@@ -15,15 +15,16 @@ import numpy as np
 from tstar.attenuation.joint.dataset import Dataset
 from tstar.records.arrays import Floats, Integers
 
-_SITE_LEVEL_SIGMA = 0.5
-_SITE_BUMP_SIGMA = 0.3
+# The priors are judgements, made wide so that the data decide wherever they can.
+_SITE_LEVEL_SIGMA = 0.5  # in ln amplitude: a factor of 1.6 between rock and soil
+_SITE_BUMP_SIGMA = 0.3  # resonances of up to about twofold
 _INSTRUMENT_BUMP_SIGMA = 0.12  # what a change of instrument may add to the ground's own curve
-_BUMP_WIDTH = 0.5  # correlation length in ln f
-_T_STAR_S = (0.03, 0.3)  # mean and standard deviation, here and below
-_INVERSE_Q = (0.005, 0.025)
-_LOG_STRESS_DROP = (math.log(1e6), 1.5 * math.log(10))
-_STRESS_DROP_SCALING = (0.0, 0.2)  # d ln stress drop / d ln M0
-_SAME_STRESS_DROP_SIGMA = 0.01
+_BUMP_WIDTH = 0.5  # correlation length in ln f: the width of a soft layer's resonance
+_T_STAR_S = (0.03, 0.3)  # mean and standard deviation, here and below; holds the 0.001-0.6 s of Lemzikov and others
+_INVERSE_Q = (0.005, 0.025)  # holds their Q of 20 to 500
+_LOG_STRESS_DROP = (math.log(1e6), 1.5 * math.log(10))  # the usual 1 MPa, within a factor of 30
+_STRESS_DROP_SCALING = (0.0, 0.2)  # d ln stress drop / d ln M0: self-similar, or nearly
+_SAME_STRESS_DROP_SIGMA = 0.01  # small enough to tie periods together, and still invertible
 _SITE_FREEDOM = 4.0  # of Student's t: some sites are far wilder than most
 
 
@@ -50,6 +51,7 @@ class Scatter:
     log_stress_drop_variance: float = 1.5**2
 
 
+# Floors, so that a handful of alike events cannot claim a precision that no real series has.
 MIN_SCATTER = Scatter(np.array([0.03, 0.0003, 0.01, 0.01, 0.5]) ** 2, 0.4**2)
 
 

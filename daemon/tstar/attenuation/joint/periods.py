@@ -20,11 +20,11 @@ from tstar.records.arrays import Floats
 from tstar.records.calibration import EventSpectra, PathAttenuation
 from tstar.records.estimates import Estimate
 
-FREQUENCIES_HZ = (1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 10.0, 12.0)
-MIN_EVENTS = 5
+FREQUENCIES_HZ = (1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 10.0, 12.0)  # those of Lemzikov and others
+MIN_EVENTS = 5  # with fewer, the scatter is hardly known
 """For a station to have a value in a period, at a frequency."""
 
-_STRESS_DROP_SIGNIFICANCE = 0.05
+_STRESS_DROP_SIGNIFICANCE = 0.05  # laxer than the test of t*, since a missed change of source passes for t*
 _WILD_WEIGHT = 0.25  # a record with four times the usual squared misfit is no sample of the station's t*
 
 
@@ -93,6 +93,13 @@ class PeriodAnalysis:
     stress_drop_changed: bool
     values: list[PeriodValue]
     changes: list[Change]
+
+    @property
+    def successive_changes(self) -> list[Change]:
+        """Over the whole band, from each period to the next in which the station has a value."""
+        whole = [change for change in self.changes if change.frequency_hz is None]
+        nearest = {(c.station_id, c.later): c for c in sorted(whole, key=lambda change: change.earlier)}
+        return sorted(nearest.values(), key=lambda change: (change.later, change.earlier, change.station_id))
 
 
 def z_statistic(earlier: Sample, later: Sample) -> float:

@@ -11,9 +11,9 @@ from tstar.network.geometry import distance_azimuth
 from tstar.records.events import Origin
 from tstar.records.waveforms import Window
 
-_BULK = 0.75
+_BULK = 0.75  # a judgement, to separate a main cluster from stray locations
 _REACH = 2.0  # of a default volume, in distances from its centre that take in the bulk of the events
-_MIN_REACH_KM = 2.0
+_MIN_REACH_KM = 2.0  # about the error of a small network's locations
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from tstar.records.estimates import Z_90, Estimate
 INSEPARABLE = "Q and site t* cannot be separated"
 
 _MIN_SPREAD = 0.1  # of the travel times, over their mean: within less, t* follows the sources' places, not distance
-_MIN_SIGMAS = 3.0
+_MIN_SIGMAS = 3.0  # the usual bar for a value that differs from zero
 
 
 class TrendLine(NamedTuple):

@@ -16,13 +16,13 @@ from tstar.records.arrays import Floats, Integers, Mask
 
 logger = logging.getLogger(__name__)
 
-_MAX_STEPS = 40
+_MAX_STEPS = 40  # this and the next only bound the time of a fit that does not settle
 _MAX_FULL_STEPS = 5
-_SAMPLE_EVENTS = 300
-_SAMPLE_PER_GROUP = 20
-_SETTLED_SIGMAS = 0.02
-_FULL_SETTLED_SIGMAS = 0.2
-_SETTLED_LOG_VARIANCE = 0.2
+_SAMPLE_EVENTS = 300  # the first steps take a sample, which fixes a mean to 6% of the scatter
+_SAMPLE_PER_GROUP = 20  # but no instrument or period may fall short in it
+_SETTLED_SIGMAS = 0.02  # a step this small beside its error changes no result
+_FULL_SETTLED_SIGMAS = 0.2  # the same for all events, whose errors are far smaller
+_SETTLED_LOG_VARIANCE = 0.2  # 10% in a standard deviation
 _LARGEST_STRESS_DROP_STEP = 1.0  # in ln Pa; beyond it the spectra are no longer linear in ln fc
 
 

@@ -16,7 +16,7 @@ STRESS_DROP_POWERS = np.array([1.0, 3.0])
 
 _LOG_FC = np.arange(math.log(0.05), math.log(500), 0.04)
 _FREEDOM = 4.0  # of Student's t, for records and stress drops: a wild one counts little
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 3  # a judgement: Student's weights change little after that
 
 
 class SourceFits:

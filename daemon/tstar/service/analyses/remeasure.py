@@ -10,7 +10,6 @@ from typing import Literal
 from tstar.activity.classes import strip_source
 from tstar.activity.description import describe_event
 from tstar.attenuation.monitor import look_back
-from tstar.attenuation.observation import observe
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.measure.components import live_components, response_key
 from tstar.measure.growth import may_have_grown
@@ -22,6 +21,7 @@ from tstar.records.waveforms import Segment, Window
 from tstar.service.analyses.calibration import CurrentCalibration
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job, needed_spans
+from tstar.service.pipeline.monitor import observe_stored
 from tstar.settings.measurement import MeasurementSettings
 from tstar.store.attenuation import save_points
 from tstar.store.attenuation_state import load_state, recall_spectra
@@ -116,7 +116,7 @@ class StoredEvent:
         """Stations that the monitor missed are compared with their baselines, which stay as they are."""
         db, settings = self._db, self._context.settings
         known = monitored_stations(db, measured.event.id)
-        observation = observe(measured, settings.measurement) if known else None
+        observation = observe_stored(db, measured, settings.measurement) if known else None
         if observation and {station_id for station_id, _ in observation.spectra.keys} - known:
             points = look_back(load_state(db), observation, partial(recall_spectra, db), settings.attenuation)
             new = (point for point in points if point.station_id not in known)

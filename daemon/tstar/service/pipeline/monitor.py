@@ -20,7 +20,15 @@ from tstar.service.pipeline.alerts import record_alerts
 from tstar.service.pipeline.monitor_evidence import activity_findings
 from tstar.settings.measurement import MeasurementSettings
 from tstar.settings.root import Settings
-from tstar.store.attenuation import count_event, counted_id, counted_ids_between, kinship_of, rename_event, save_points
+from tstar.store.attenuation import (
+    count_event,
+    counted_id,
+    counted_ids_between,
+    kinship_of,
+    rename_event,
+    save_points,
+    uncount_event,
+)
 from tstar.store.attenuation_state import forget_spectra, keep_spectra, load_state, recall_spectra, save_state
 from tstar.store.database import Database, StorageError
 from tstar.store.events import load_event
@@ -73,6 +81,16 @@ def reset_baselines(db: Database, station_ids: Collection[str]) -> tuple[AlertCh
     with db.atomic():
         state = load_state(db)
         changes = control.reset(state, station_ids)
+        save_state(db, state)
+        return record_alerts(db, changes)
+
+
+def withdraw_event(db: Database, event_id: str) -> tuple[AlertChange, ...]:
+    """Take back an event that a person has rejected. `monitor_event` would count it again."""
+    with db.atomic():
+        uncount_event(db, event_id)
+        state = load_state(db)
+        changes = control.withdraw(state, event_id)
         save_state(db, state)
         return record_alerts(db, changes)
 

@@ -6,7 +6,7 @@ from itertools import islice, zip_longest
 
 from tstar.activity.dsar import dsar_change
 from tstar.activity.ratios import ratio_change
-from tstar.attenuation.verdict import CLEAR_SIGMAS, MIN_SHARE, UNDECIDED, Finding, Verdict
+from tstar.attenuation.verdict import CLEAR_SIGMAS, FAMILIES, MIN_SHARE, UNDECIDED, Finding, Verdict
 from tstar.records.activity import ChangeEvidence
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
@@ -16,15 +16,15 @@ from tstar.store.database import Database
 from tstar.store.families import earthquakes_by_family
 from tstar.store.measurements import load_measurements
 
-_MIN_PAIRS = 2
-_MAX_PAIRS = 12
-_LONGEST_DSAR_PERIOD_S = 7 * 86400
+_MIN_PAIRS = 2  # one pair may differ in its sources
+_MAX_PAIRS = 12  # bounds the time; what all pairs share then outweighs their scatter
+_LONGEST_DSAR_PERIOD_S = 7 * 86400  # one whole cycle of human noise
 
 
 def activity_findings(db: Database, before: Window, after: Window, change_s: float) -> list[Finding]:
     """`change_s` is the monitor's own estimate of the change between the periods."""
     families = family_evidence(db, before, after)
-    found = [_finding("repeating_families", "repeating earthquakes", families, _of_families(families, change_s))]
+    found = [_finding(FAMILIES, "repeating earthquakes", families, _of_families(families, change_s))]
     if _had_tremor(db, Window(before.start_time, after.end_time)):
         return [*found, Finding("dsar", UNDECIDED, "tremor has changed the noise that DSAR rests on", {})]
     # Noise samples the shallow ground alone, so an unchanged DSAR does not point to the sources.

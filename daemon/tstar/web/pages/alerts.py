@@ -20,6 +20,7 @@ from tstar.web.charts.axes import time_axis
 from tstar.web.charts.chart import Chart
 from tstar.web.charts.maps import map_charts
 from tstar.web.formats import NOTHING, number, utc
+from tstar.web.pages.changed_spectra import spectra_charts
 from tstar.web.pages.evidence import Evidence
 from tstar.web.pages.judgement import Check, checks, interval, is_attenuation, onset_time
 from tstar.web.pages.network import event_rate, station_places
@@ -76,6 +77,7 @@ def alert_page(site: WebSite, db: Database, key: str) -> dict[str, Any] | None:
         "card": alert_card(site, db, alert, with_chart=True),
         "events": events,
         "maps": map_charts(events, places, [alert.station_id or ""]) if events else [],
+        "spectra": spectra_charts(db, alert),
         "charts": list(_activity_charts(db, alert, span)),
         "deliveries": deliveries_of(db, key)[-_LISTED_DELIVERIES:],
         "details": list(_flattened(alert.details)),

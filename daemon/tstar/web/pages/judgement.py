@@ -12,6 +12,8 @@ from tstar.web.formats import number, utc
 Weight = Literal["for", "against", "open"]
 
 _HEADLINES = {
+    "station_instrument": "Check the instrument",
+    "site_resonance": "A site resonance has shifted",
     "swarm": "Earthquake swarm",
     "eruption_signal": "Possible explosion or flow",
     "large_event": "Large earthquake",
@@ -40,6 +42,13 @@ def is_attenuation(alert: Alert) -> bool:
     return alert.kind.startswith("attenuation") and alert.change_s is not None and "onset_time" in alert.details
 
 
+def is_monitored(alert: Alert) -> bool:
+    """Any of the attenuation monitor's alerts."""
+    return is_attenuation(alert) or (
+        alert.kind in ("station_instrument", "site_resonance") and "onset_time" in alert.details
+    )
+
+
 def onset_time(alert: Alert) -> float:
     return datetime.fromisoformat(alert.details["onset_time"]).timestamp()
 
@@ -57,10 +66,9 @@ def headline(alert: Alert) -> str:
             "More" if alert.change_s > 0 else "Less",
             f"t* {number(alert.change_s, '+.0f', 1000)} ms".replace(" ", "\N{NO-BREAK SPACE}"),
         )
-        if alert.station_id:
-            return f"{more} absorption under {alert.station_id}: {size}"
-        cause = f"{more} absorption" if alert.details.get("verdict") == "medium" else "Spectra changed"
-        return f"{cause} at all stations: {size}"
+        is_absorption = alert.details.get("verdict", "medium" if alert.station_id else None) == "medium"
+        cause = f"{more} absorption" if is_absorption else "Spectra changed"
+        return f"{cause} {f'under {alert.station_id}' if alert.station_id else 'at all stations'}: {size}"
     kind = _HEADLINES.get(alert.kind) or alert.kind.replace("_", " ").capitalize()
     return f"{kind}: {alert.station_id}" if alert.station_id else kind
 
@@ -76,6 +84,7 @@ def checks(alert: Alert, inventory: Inventory) -> list[Check]:
     ]
     if alert.station_id:
         found.append(_others(alert.station_id, details.get("stations_compared", ())))
+        found += [_shape(details)] if "alternative" in details else []
     else:
         found += [
             Check(_WEIGHTS.get(finding["favours"], "open"), f"Source or medium: {finding['text']}.")
@@ -91,6 +100,14 @@ def _phases(details: Mapping[str, Any]) -> Check:
     if details["phases_agree"]:
         return Check("for", f"Direct S ({direct} ms) and coda ({coda} ms) agree.")
     return Check("against", f"Direct S ({direct} ms) and coda ({coda} ms) disagree.")
+
+
+def _shape(details: Mapping[str, Any]) -> Check:
+    if details["verdict"] == "medium":
+        return Check("for", "The change has the shape of absorption, not that of a sensor, filter, gain or resonance.")
+    if details["alternative"]:
+        return Check("open", f"The spectra do not rule out that {details['alternative']}.")
+    return Check("open", "The spectra cannot tell the ground from the instrument yet.")
 
 
 def _others(station_id: str, compared: Sequence[str]) -> Check:
