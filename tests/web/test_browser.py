@@ -17,8 +17,9 @@ def test_from_the_alert_to_its_evidence_on_a_phone(browser, played):
     assert wait(browser, "document.querySelector('.checks').getBoundingClientRect().bottom") < 740
     for selector, part in [
         (".alert h2 a", "#others circle"),
-        ("#events table a", "#panel-8 path.trace"),
-        ("#stations table a", "#series path.cell"),
+        ("#events table a", "#record-section path.trace"),
+        ("#stations .toolbar a", "#panel-8 path.trace"),
+        ("#panel-1 h2 a", "#series path.cell"),
         ("nav a[href='/events']", ".map circle"),
         ("nav a[href='/stations']", ".spark path"),
         ("nav a[href='/alerts']", "table.alerts"),

@@ -43,9 +43,9 @@ def test_one_sample_among_thousands_is_drawn_at_its_time():
 def test_a_map_across_180_degrees_keeps_neighbours_together_and_is_to_scale():
     places = [(60, 179.99), (60, -179.99), (60.01, 179.99)]  # a step east and an equal step north
     row = {"id": "a", "time_s": TIME, "depth_km": 1, "magnitude": None, "scale": None}
-    plan, _ = map_charts([row | {"latitude": north, "longitude": east} for north, east in places], {})
-    dots = html.fromstring(plan.__html__()).xpath("//circle")
-    corner, east, north = (np.array([4 * float(dot.get("cx")[:-1]), 3 * float(dot.get("cy")[:-1])]) for dot in dots)
+    plan, *_ = map_charts([row | {"latitude": north, "longitude": east} for north, east in places], {})
+    dots = html.fromstring(plan.__html__()).xpath("//g/a/circle")
+    north, east, corner = (np.array([4 * float(dot.get("cx")[:-1]), 3 * float(dot.get("cy")[:-1])]) for dot in dots)
     assert (east - corner)[0] == pytest.approx((corner - north)[1], rel=0.01)
     assert (east - corner)[0] > 50
 

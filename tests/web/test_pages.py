@@ -1,6 +1,7 @@
 import re
 import time
 from dataclasses import replace
+from urllib.parse import parse_qs
 
 import numpy as np
 import pytest
@@ -41,18 +42,22 @@ def change(played):
 
 
 def test_every_link_on_the_demo_leads_to_a_page(played):
-    client, seen, waiting = played.client, set(), ["/"]
+    client, kinds, seen, waiting = played.client, set(), set(), ["/"]
     while waiting:
         address = waiting.pop()
-        if address not in seen and address.startswith("/"):
-            seen.add(address)
+        # Time and the map have no end, so one link stands for all that set the same parameters.
+        path, _, query = address.partition("?")
+        kind = ("/events/" if query and path.startswith("/events/") else path), *sorted(parse_qs(query))[:2]
+        if kind not in kinds and address.startswith("/"):
+            kinds.add(kind)
+            seen.add(path)
             answer = client.get(address)
             assert answer.status_code == 200, address
             if "html" in answer.headers["content-type"]:
-                assert not re.search(r"\b(nan|inf|None)\b", answer.text), address
+                assert not re.search(r"\b(nan|inf|None)\b", re.sub(r'"data:[^"]*', "", answer.text)), address
                 waiting += html.fromstring(answer.text).xpath("//@href | //@src")
     assert sum(address.startswith("/events/") for address in seen) == len(played.play.quakes)
-    assert {"/stations/network", "/stations/XX.V08", "/static/refresh.js"} <= seen
+    assert {"/stations/network", "/stations/XX.V08", "/static/refresh.js", "/helicorders", "/activity", "/map"} <= seen
 
 
 def test_an_alert_shows_its_evidence(played, change):
@@ -135,7 +140,7 @@ def test_an_event_shows_each_standing_and_reason(db):
         detection = detection_at(each.event.origin.time, SignalClass.HYBRID, -0.8, 12.0)
         save_detection(db, detection, SignalClass.HYBRID, each.event.id, Membership(MARKUP, 1.0, 1.0))
     client = client_of(db.path)
-    page = page_of(client, link("events", MARKUP))
+    page = page_of(client, link("events", MARKUP) + "?page=1")
     shown = [
         "2.00 1.75 to 2.50",
         "≥ 30 above the band",
@@ -145,7 +150,9 @@ def test_an_event_shows_each_standing_and_reason(db):
     ]
     for text in [*shown, "hybrid provisional", "fit with fc at its bound", "The waveforms are not kept", MARKUP]:
         assert text in words(page)
-    members = page_of(client, page.xpath("//dd/a/@href")[0]).xpath("//table//a/@href")
+    family = page_of(client, page.xpath("//dd/a/@href")[0])
+    members = page_of(client, family.xpath("//a[.='Its events']/@href")[0]).xpath("//table//a/@href")
+    assert family.xpath("//table//a/@href") == members
     assert members == ["/events/twin", link("events", MARKUP)]
 
 

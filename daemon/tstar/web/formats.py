@@ -1,6 +1,8 @@
 """Numbers, times and addresses as the pages write them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 from urllib.parse import quote
 
 from markupsafe import Markup
@@ -61,3 +63,14 @@ def duration(seconds: float | None) -> str:
 def link(section: str, name: str) -> str:
     """The page of an event, station or alert, whatever characters its name holds."""
     return f"/{section}/{quote(name, safe='')}"
+
+
+def detection_link(time: float) -> str:
+    """By its time, which outlasts a new replay."""
+    return f"/detections/{utc(time, '%Y-%m-%dT%H:%M:%S.%f')[:-4]}"
+
+
+def signal_link(detection: Mapping[str, Any]) -> str:
+    """The page of a detection's event, or else its own."""
+    event_id = detection["event_id"]
+    return detection_link(detection["time_s"]) if event_id is None else link("events", event_id)

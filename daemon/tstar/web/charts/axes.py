@@ -13,7 +13,25 @@ from tstar.records.times import to_datetime
 from tstar.web.formats import number, power_of_ten, utc
 
 _DAY_S = 86400
-_TIME_STEPS_S = (60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, *(_DAY_S * n for n in (1, 2, 4, 7, 14)))
+_TIME_STEPS_S = (
+    1,
+    2,
+    5,
+    10,
+    20,
+    30,
+    60,
+    120,
+    300,
+    600,
+    1800,
+    3600,
+    7200,
+    10800,
+    21600,
+    43200,
+    *(_DAY_S * n for n in (1, 2, 4, 7, 14)),
+)
 _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
 _MAX_TICKS = 5  # what fits on a phone
 
@@ -75,12 +93,16 @@ def _log_label(factor: int, exponent: int) -> str:
 
 def time_axis(start_time: float, end_time: float) -> Axis:
     margin_s = max(0.02 * (end_time - start_time), (120 - (end_time - start_time)) / 2)
-    start, end = start_time - margin_s, end_time + margin_s
+    return exact_time_axis(start_time - margin_s, end_time + margin_s)
+
+
+def exact_time_axis(start: float, end: float) -> Axis:
     step_s = next((step for step in _TIME_STEPS_S if (end - start) / step <= _MAX_TICKS), None)
     if step_s is None:
         return Axis(start, end, _month_ticks(start, end))
     times = [index * step_s for index in range(math.ceil(start / step_s), math.floor(end / step_s) + 1)]
-    return Axis(start, end, [(time, utc(time, "%H:%M" if time % _DAY_S else "%d %b")) for time in times])
+    pattern = "%H:%M:%S" if step_s < 60 else "%H:%M"
+    return Axis(start, end, [(time, utc(time, pattern if time % _DAY_S else "%d %b")) for time in times])
 
 
 def _month_ticks(start_time: float, end_time: float) -> list[tuple[float, str]]:

@@ -4,8 +4,9 @@ Marks and text are placed in percent and lines in a stretched box, so lettering 
 come from classes in the style sheet, which lets them follow the dark or light theme.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,22 +19,55 @@ _BOX = 1000
 class Chart:
     """Marks are drawn in the order given. A template writes the chart as it would any value."""
 
-    def __init__(self, title: str, x: Axis, y: Axis, shape: str = "wide", x_title: str = "") -> None:
+    def __init__(
+        self, title: str, x: Axis, y: Axis, shape: str = "wide", x_title: str = "", height_px: int | None = None
+    ) -> None:
         self.title, self.x, self.y = title, x, y
-        self._shape, self._x_title = shape, x_title
+        self.zoom: Literal["time", "seconds", "map"] | None = None
+        """What dragging on it asks the page for, through zoom.js."""
+        self._shape, self._x_title, self._height_px = shape, x_title, height_px
+        self._labels: list[str] = []
         self._marks: list[str] = []
         self._keys: dict[str, str] = {}
 
     def key(self, style: str, text: str) -> None:
-        self._keys[style] = text
+        self._keys[style] = f'<span class="key {style}">{escape(text)}</span>'
 
-    def line(self, xs: ArrayLike, ys: ArrayLike, style: str) -> None:
+    def scale_key(self, style: str, low: str, high: str) -> None:
+        """A scale of colours between the names of its ends."""
+        self._keys[style] = f'<span class="scale-key {style}">{escape(low)}<i></i>{escape(high)}</span>'
+
+    def circle_key(self, radii: Mapping[str, float]) -> None:
+        sample = '<svg width="{0:.0f}" height="{0:.0f}"><circle cx="50%" cy="50%" r="{1:.1f}"/></svg>{2}'
+        circles = "".join(sample.format(2 * radius + 2, radius, escape(text)) for text, radius in radii.items())
+        self._keys["circles"] = f'<span class="circle-key">{circles}</span>'
+
+    def picture(self, address: str, style: str = "") -> None:
+        """Stretched over the whole chart."""
+        self._marks.append(
+            f'<image class="{style}" width="100%" height="100%" preserveAspectRatio="none" href="{address}"/>'
+        )
+
+    def line(self, xs: ArrayLike, ys: ArrayLike, style: str, link: tuple[str, str] | None = None) -> None:
         """NaN breaks it."""
         across, down = (np.clip(_BOX * share, -9999, 9999) for share in (self.x.share(xs), 1 - self.y.share(ys)))
         known = np.flatnonzero(np.isfinite(across + down))
         runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
         points = [np.rint(np.column_stack([across[run], down[run]])).astype(int).ravel().tolist() for run in runs]
-        self._stretched(f'<path class="line {style}" d="{"".join(f"M{_joined(p)}h0" for p in points if p)}"/>')
+        path = "".join(f"M{_joined(each)}h0" for each in points if each)
+        self._stretched(_linked(f'<path class="line {style}" d="{path}"/>', link))
+
+    def bars(self, lefts: ArrayLike, width: float, bottoms: ArrayLike, tops: ArrayLike, style: str) -> None:
+        sides = (
+            self.x.share(lefts),
+            self.x.share(np.add(lefts, width)),
+            1 - self.y.share(bottoms),
+            1 - self.y.share(tops),
+        )
+        outline = "".join(
+            f"M{a:.1f} {c:.0f}H{b:.1f}V{d:.0f}H{a:.1f}Z" for a, b, c, d in (_BOX * np.column_stack(sides)).tolist()
+        )
+        self._stretched(f'<path class="bars {style}" d="{outline}"/>')
 
     def ribbon(self, xs: ArrayLike, lows: ArrayLike, highs: ArrayLike, style: str) -> None:
         across = np.r_[self.x.share(xs), self.x.share(xs)[::-1]]
@@ -57,7 +91,7 @@ class Chart:
     ) -> None:
         """A link is an address and what to show on hovering."""
         places = np.column_stack(np.broadcast_arrays(100 * self.x.share(xs), 100 - 100 * self.y.share(ys), radii))
-        marks = [f'<circle cx="{x:.1f}%" cy="{y:.1f}%" r="{radius:.1f}"/>' for x, y, radius in places.tolist()]
+        marks = [f'<circle cx="{x:.2f}%" cy="{y:.2f}%" r="{radius:.1f}"/>' for x, y, radius in places.tolist()]
         if links:
             marks = [_linked(mark, link) for mark, link in zip(marks, links, strict=True)]
         self._marks.append(f'<g class="dots {style}">{"".join(marks)}</g>')
@@ -68,6 +102,30 @@ class Chart:
         )
         place = f'x="{self._across(x):.1f}%" y="{self._down(y):.1f}%"'
         self._marks.append(f'<svg class="station {style}" {place}>{_linked(mark, link)}</svg>')
+
+    def cross(self, x: float, y: float, style: str, name: str) -> None:
+        place = f'x="{self._across(x):.1f}%" y="{self._down(y):.1f}%"'
+        mark = f'<title>{escape(name)}</title><path d="M-8 0H8M0 -8V8"/>'
+        self._marks.append(f'<svg class="cross {style}" {place}>{mark}</svg>')
+
+    def tick(self, x: float, ys: tuple[float, float], style: str, text: str = "", is_text_before: bool = False) -> None:
+        """A short upright line from top to bottom. Its text stands after its top, or before its bottom."""
+        across, (top, bottom) = f"{self._across(x):.2f}%", (f"{self._down(y):.2f}%" for y in ys)
+        self._marks.append(f'<line class="rule {style}" x1="{across}" x2="{across}" y1="{top}" y2="{bottom}"/>')
+        if text:
+            place = f'y="{bottom}" dx="-3" text-anchor="end"' if is_text_before else f'y="{top}" dx="3" dy="7"'
+            self._marks.append(f'<text class="note {style}" x="{across}" {place}>{escape(text)}</text>')
+
+    def label(self, y: float, text: str, address: str) -> None:
+        """A row's name, at the left edge."""
+        name = f'<text class="row-name" x="0" y="{self._down(y):.2f}%" dy="4">{escape(text)}</text>'
+        self._labels.append(f'<a href="{escape(address)}">{name}</a>')
+
+    def linked_box(self, xs: tuple[float, float], ys: tuple[float, float], link: tuple[str, str]) -> None:
+        """It shows only under the pointer."""
+        (left, right), (top, bottom) = sorted(map(self._across, xs)), sorted(map(self._down, ys))
+        place = f'x="{left:.2f}%" y="{top:.2f}%" width="{right - left:.2f}%" height="{bottom - top:.2f}%"'
+        self._marks.append(_linked(f'<rect class="target" {place}/>', link))
 
     def box(self, xs: tuple[float, float], ys: tuple[float, float] | None, style: str, text: str = "") -> None:
         """Without `ys`, over the whole height."""
@@ -100,12 +158,14 @@ class Chart:
         self._marks.append(f'<line class="rule {style}" x2="100%" y1="{down:.2f}%" y2="{down:.2f}%"/>')
 
     def __html__(self) -> str:
-        keys = "".join(f'<span class="key {style}">{escape(text)}</span>' for style, text in self._keys.items())
+        keys, ranges = "".join(self._keys.values()), f"{self.x.start} {self.x.end} {self.y.start} {self.y.end}"
+        zoom = f' data-zoom="{self.zoom}" data-ranges="{ranges}"' if self.zoom else ""
+        height = f' height="{self._height_px}"' if self._height_px else ""
         x_title = f'<p class="x-title">{escape(self._x_title)}</p>' if self._x_title else ""
         return (
             f'<figure class="chart {self._shape}"><figcaption><b>{escape(self.title)}</b>{keys}</figcaption>'
-            f'<div class="plot"><svg role="img" aria-label="{escape(self.title)}">{self._grid()}'
-            f'<svg class="marks">{"".join(self._marks)}</svg></svg></div>{x_title}</figure>'
+            f'<div class="plot"><svg role="img" aria-label="{escape(self.title)}"{height}{zoom}>{self._grid()}'
+            f'<svg class="marks">{"".join(self._marks)}</svg>{"".join(self._labels)}</svg></div>{x_title}</figure>'
         )
 
     def _grid(self) -> str:

@@ -1,9 +1,10 @@
 """The list of events, with its map."""
 
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field
 
 from tstar.records.activity import SignalClass
 from tstar.records.events import EventKind
@@ -13,14 +14,13 @@ from tstar.web.charts.maps import map_charts
 from tstar.web.pages.network import station_places
 from tstar.web.parameters import Cursor, Time, decode_cursor, encode_cursor
 from tstar.web.site import WebSite
+from tstar.web.timeframe import FormQuery
 
 PAGE_EVENTS = 50
 MAPPED_EVENTS = 500
 
 
-class EventFilter(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
+class EventFilter(FormQuery):
     start: Time | None = None
     end: Time | None = None
     kind: EventKind | None = None
@@ -29,12 +29,6 @@ class EventFilter(BaseModel):
     family: str | None = None
     min_magnitude: float | None = None
     cursor: Cursor | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_blanks(cls, given: dict[str, str]) -> dict[str, str]:
-        """A form sends its empty fields too."""
-        return {name: text.strip() for name, text in given.items() if text.strip()}
 
     @property
     def search(self) -> Search:
@@ -50,9 +44,8 @@ class EventFilter(BaseModel):
         )
 
 
-def event_list(site: WebSite, db: Database, given: dict[str, str]) -> dict[str, Any]:
+def event_list(site: WebSite, db: Database, asked: EventFilter, given: Mapping[str, str]) -> dict[str, Any]:
     """The map has this page's events and those of the following pages, up to a limit."""
-    asked = EventFilter.model_validate(given)
     rows = find_events(db, asked.search, MAPPED_EVENTS)
     mapped = [row for row in rows if row["kind"] == (asked.kind or "local")]
     kept = {name: text for name, text in given.items() if text and name != "cursor"}
@@ -68,7 +61,7 @@ def event_list(site: WebSite, db: Database, given: dict[str, str]) -> dict[str, 
         "station_ids": list(places),
         "events": rows[:PAGE_EVENTS],
         "mapped": len(mapped),
-        "maps": map_charts(mapped, places),
+        "maps": map_charts(mapped, places, volcano=site.settings.volcano),
         "older": older,
         "newest": f"/events?{urlencode(kept)}" if asked.cursor else None,
     }

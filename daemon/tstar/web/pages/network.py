@@ -13,6 +13,7 @@ from tstar.store.attenuation import baseline_statuses
 from tstar.store.database import Database
 from tstar.web.charts.chart import Chart
 from tstar.web.charts.series import ChartSeries, millisecond_axis, rate_chart, sparkline
+from tstar.web.pages.freshness import StationData, station_data
 from tstar.web.site import WebSite
 
 _SPARK_EVENTS = 30
@@ -25,7 +26,7 @@ class StationRow:
     id: str
     description: str
     baseline: BaselineStatus | None
-    latency_s: float | None
+    data: StationData
     spark: Chart | None
 
 
@@ -43,23 +44,14 @@ def ruling_baselines(statuses: Iterable[BaselineStatus]) -> dict[str, BaselineSt
     return {status.station_id: status for status in ranked}
 
 
-def latencies_s(site: WebSite) -> dict[str, float | None]:
-    """Of the stations that the daemon listens for; None until data have come."""
-    if site.status is None:
-        return {}
-    status = site.status()
-    now = status.reported_time + status.age_s
-    return {each.station_id: each.newest_sample_time and now - each.newest_sample_time for each in status.stations}
-
-
 def station_rows(site: WebSite, db: Database) -> list[StationRow]:
     """The change common to all stations first, then those with an alert. The sparklines share one scale."""
-    inventory, latencies, baselines = site.inventory(), latencies_s(site), ruling_baselines(baseline_statuses(db))
+    inventory, data, baselines = site.inventory(), station_data(site, db), ruling_baselines(baseline_statuses(db))
     span = history.data_span(db)
     listed = station_places(inventory, span.start_time if span else -math.inf)
     alerted = {name for name, status in baselines.items() if status.alert_key}
     names = sorted(
-        {*listed, *history.measured_stations(db), *latencies, *baselines},
+        {*listed, *history.measured_stations(db), *data, *baselines},
         key=lambda name: (name != NETWORK, name not in alerted, name),
     )
     points = {name: history.latest(db, name, "delta_t_star_s", math.inf, _SPARK_EVENTS) for name in names}
@@ -69,7 +61,7 @@ def station_rows(site: WebSite, db: Database) -> list[StationRow]:
             name,
             inventory.descriptions.get(name, ""),
             baselines.get(name),
-            latencies.get(name),
+            data.get(name, StationData()),
             sparkline(f"Change in t* at {name}", points[name], y) if points[name] else None,
         )
         for name in names

@@ -33,25 +33,29 @@ def overview(site: WebSite, db: Database) -> dict[str, Any]:
         since_time = max(min(local[-1]["time_s"], span.end_time - _DAY_S), span.start_time)
         rate = event_rate(db, Window(since_time, span.end_time))
     marked = {alert.station_id for alert in alerts if alert.station_id}
+    armed = [row for row in stations if row.id != NETWORK and row.baseline and row.baseline.armed]
+    places = station_places(site.inventory(), since_time)
     return {
         "cards": [alert_card(site, db, alert, rank < _ALERTS_WITH_EVIDENCE) for rank, alert in enumerate(alerts)],
         "stations": _most_notable(stations),
         "stations_left_out": max(len(stations) - _LISTED_STATIONS, 0),
-        "armed": sum(bool(row.baseline and row.baseline.armed) for row in stations if row.id != NETWORK),
+        "armed": sum(not row.data.trouble for row in armed),
+        "armed_without_data": sum(bool(row.data.trouble) for row in armed),
         "events": find_events(db, Search(), _LISTED_EVENTS),
-        "maps": map_charts(local, station_places(site.inventory(), since_time), marked, with_section=False),
+        "maps": map_charts(local, places, marked, with_section=False, volcano=site.settings.volcano),
         "rate": rate,
         "status": site.status and site.status(),
     }
 
 
 def _most_notable(stations: list[StationRow]) -> list[StationRow]:
-    """Those nearest to an alert, in their own order."""
+    """Those with an alert, without data, or nearest to an alert, in their own order."""
 
-    def rank(row: StationRow) -> tuple[bool, bool, float]:
+    def rank(row: StationRow) -> tuple[bool, bool, bool, float]:
         return (
             row.id == NETWORK,
             bool(row.baseline and row.baseline.alert_key),
+            bool(row.data.trouble),
             (row.baseline and row.baseline.score) or 0,
         )
 

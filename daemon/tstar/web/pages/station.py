@@ -11,6 +11,7 @@ from tstar.records.waveforms import Window
 from tstar.store import history
 from tstar.store.attenuation import baseline_statuses
 from tstar.store.calibration import current_calibration_id, load_calibration
+from tstar.store.continuous import continuous_stations
 from tstar.store.database import Database
 from tstar.web.charts.amplitudes import AmplitudeCharts
 from tstar.web.charts.axes import Axis, time_axis
@@ -18,28 +19,29 @@ from tstar.web.charts.chart import Chart
 from tstar.web.charts.series import ChartSeries, millisecond_axis, plot_series
 from tstar.web.charts.spectra import site_chart
 from tstar.web.pages.evidence import PHASES
+from tstar.web.pages.freshness import StationData, station_data
 from tstar.web.pages.judgement import is_attenuation, onset_time
-from tstar.web.pages.network import latencies_s, ruling_baselines, station_places
+from tstar.web.pages.network import ruling_baselines, station_places
 from tstar.web.site import WebSite
-
-PERIODS_S = {"day": 86400, "week": 7 * 86400, "month": 31 * 86400, "year": 366 * 86400, "all": math.inf}
+from tstar.web.timeframe import PERIODS_S
 
 _LISTED_ALERTS = 20
 
 
 def station_page(site: WebSite, db: Database, station_id: str, period: str) -> dict[str, Any] | None:
     """A period ends with the newest data."""
-    inventory, latencies = site.inventory(), latencies_s(site)
+    inventory, data = site.inventory(), station_data(site, db)
     channels = [channel for channel in inventory.channels if channel.id.station_id == station_id]
     baselines = [status for status in baseline_statuses(db) if status.station_id == station_id]
-    if not (channels or station_id in {NETWORK, *latencies, *history.measured_stations(db)} or baselines):
+    if not (channels or station_id in {NETWORK, *data, *history.measured_stations(db)} or baselines):
         return None
     alerts = history.find_alerts(db, _LISTED_ALERTS, station_id=station_id)
     page = {
         "station_id": station_id,
         "description": inventory.descriptions.get(station_id),
         "place": station_places(inventory).get(station_id),
-        "latency_s": latencies.get(station_id),
+        "data": data.get(station_id, StationData()),
+        "has_helicorder": station_id in continuous_stations(db),
         "baseline": ruling_baselines(baselines).get(station_id),
         "baselines": baselines,
         "epochs": _epochs(channels),
