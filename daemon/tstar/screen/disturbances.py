@@ -220,8 +220,8 @@ class _Onset:
         """At full strength from its first samples, and alike in all parts of the band, the very top too."""
         if self._roughness.max() < _SUDDEN * self._rough_before:
             return False
-        first = int(np.argmax(self._roughness > 2 * self._rough_before))
-        opening = self._roughness[first : first + 6].max()
+        first = int(np.argmax(self._roughness > max(_GROWTH * self._rough_before, 0.02 * self._height)))
+        opening = self._roughness[first : first + 9].max()
         if opening < max(_SUDDEN * self._rough_before, 0.2 * self._roughness[self._peak :].max()):
             return False
         steps = np.diff(self._counts[first - self._block : first + 3 * self._block + 4])
