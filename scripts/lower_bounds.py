@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parents[1]
-TEST_TOOLS = ("aiosmtpd", "httpx", "hypothesis", "pytest", "pyyaml")
+TEST_TOOLS = ("aiosmtpd", "httpx", "hypothesis", "pytest", "pyyaml", "selenium")
 # Between them, these use every dependency.
 TESTS = (
     "tests/cli/test_init.py",
