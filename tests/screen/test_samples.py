@@ -175,3 +175,13 @@ def test_a_spike_behind_the_digitisers_filter_is_taken_out():
         spike = decimate(1e7 * (np.arange(24000) == at), 4, ftype="fir")
         record = segment(noise() + spike)
         assert max(piece.samples.max() for piece in without_marked(record, find_marks(record))) < 2000
+
+
+@pytest.mark.parametrize(("rate_hz", "band_hz"), [(20, (0.8, 8)), (100, (0.8, 8)), (100, (1, 3)), (100, (1, 49))])
+def test_shaking_that_is_switched_on_loses_seconds_at_most(rate_hz, band_hz):
+    sections, times = butter(4, band_hz, "bandpass", fs=rate_hz, output="sos"), np.arange(60 * rate_hz) / rate_hz
+    for seed in range(10):
+        shaking = sosfilt(sections, np.random.default_rng(seed).normal(0, 300, len(times))) * np.where(
+            times > 30, 30, 1
+        )
+        assert kept(segment(shaking, rate_hz=rate_hz))[times > 37].all()

@@ -47,6 +47,8 @@ _MAX_RESONANCE_HZ = 12.0  # volcanic resonances lie below, so above it a doubtfu
 _MAX_TONE_CHANGE = 0.03  # in `_TONE_S`: a resonance at 5 Hz would need a Q above 600
 _MAX_TONE_MISFIT = 0.02  # of its amplitude: the harmonics of analogue telemetry
 _USUAL_S = 9
+_TRIAL_S = 5  # as long as the records that arrive garbled; from then on a disturbance must go on like an instrument's
+_MAX_FREE_MISFIT = 0.03  # of the rms; noise in a band of an octave leaves over 0.1
 _SETTLED = 2.5  # times the usual second; most seconds of noise stay under it
 
 _REACH = _MAX_SPIKE_SAMPLES + 6  # samples on each side of the roughest one
@@ -149,7 +151,7 @@ class _Onset:
         return None
 
     def _run(self, fault: SampleFault) -> Run:
-        return Run(self._start - self._block, self._settling(), fault)
+        return Run(self._start - self._block, self._settling(fault), fault)
 
     def _glitch(self) -> Run | None:
         """The simplest of `_shapes` whose removal leaves the record as smooth as it is around them."""
@@ -256,15 +258,33 @@ class _Onset:
         swing, step = np.maximum(np.median(sizes, axis=0), self._one_count)
         return swing, step
 
-    def _settling(self) -> int:
-        """The start of the first second that is like the usual one again."""
+    def _settling(self, fault: SampleFault) -> int:
+        """The start of the first second that is like the usual one again, or that follows irregular shaking.
+
+        So an explosion whose first samples looked like a fault loses seconds, and not minutes.
+        """
         (swing, step), second = self._usual, round(self._rate_hz)
         last = min(self._start + round(LONGEST_S * self._rate_hz), len(self._samples))
         for first in range(self._start + self._block + 4, last, second // 2):
             counts = self._samples[first : first + second].astype(float)
             if np.ptp(counts) <= _SETTLED * swing and _largest_step(counts) <= _SETTLED * step:
                 return first
+            is_on_trial = fault is not SampleFault.TONE and first - self._start >= _TRIAL_S * second
+            if is_on_trial and not self._swings_freely(self._samples[first - 3 * second : first].astype(float)):
+                return first
         return last
+
+    def _swings_freely(self, counts: Floats) -> bool:
+        """Whether each sample follows from two earlier ones, as in a pendulum's swing or a sine, but for the noise."""
+        lag = max(round(0.1 * self._rate_hz), 1)
+        misfit, noise = (_pendulum_misfit(part, lag) for part in (counts, self._before))
+        return misfit < max(_MAX_FREE_MISFIT * float(counts.std()), 2 * _SETTLED * noise)
+
+
+def _pendulum_misfit(counts: Floats, lag: int) -> float:
+    lag, swing = min(lag, len(counts) // 4), counts - counts.mean()
+    terms = np.column_stack([swing[lag:-lag], swing[: -2 * lag], np.ones(len(swing) - 2 * lag)])
+    return float((swing[2 * lag :] - terms @ np.linalg.lstsq(terms, swing[2 * lag :], rcond=None)[0]).std())
 
 
 def _largest_step(counts: Floats) -> float:
