@@ -8,6 +8,7 @@ from tstar.records.alerts import Alert, AlertChange, Severity
 from tstar.records.times import iso_time
 
 FAULT_PREFIXES = ("link_", "station_", "network_", "daemon_")
+_JUDGED_FROM_EVENTS = ("station_instrument", "station_timing")  # the pipeline raises these, and it alone ends them
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ Standing = Mapping[str, Alert]
 
 
 def standing_faults(active: Iterable[Alert]) -> Standing:
-    return {_subject(alert): alert for alert in active if alert.kind.startswith(FAULT_PREFIXES)}
+    faults = (alert for alert in active if alert.kind.startswith(FAULT_PREFIXES))
+    return {_subject(alert): alert for alert in faults if alert.kind not in _JUDGED_FROM_EVENTS}
 
 
 def fault_changes(standing: Standing, found: Iterable[Fault | Alert], time: float) -> Iterator[AlertChange]:

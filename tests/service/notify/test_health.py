@@ -11,6 +11,7 @@ from tstar.service.notify.health import HealthWatch
 from tstar.service.notify.periodic import PeriodicThread
 from tstar.settings.root import Settings
 from tstar.store import outbox
+from tstar.store.alerts import save_alert
 from tstar.store.database import Database
 
 
@@ -80,3 +81,9 @@ def test_a_worker_outlives_its_faults_and_logs_them_once(db, caplog):
     worker.stop()
     worker.join(60)
     assert caplog.messages == ["The trial failed, and will be tried again"]
+
+
+@pytest.mark.parametrize("kind", ["station_instrument", "station_timing"])
+def test_the_watch_leaves_alone_the_station_alerts_that_follow_from_events(db, kind):
+    save_alert(db, Alert(f"{kind}/XX.A/1", kind, 1.0, "", "XX.A"))
+    assert look(db) == []
