@@ -15,6 +15,7 @@ from scripts.dashboards.panels import (
     listing,
     logarithmic,
     number,
+    stacked,
     station_choice,
     where,
 )
@@ -23,6 +24,11 @@ FOLDER = Path(__file__).parents[2] / "deploy" / "grafana" / "dashboards"
 
 STATION = "{{station}}"
 ALERTS = Rows("alerts", kind="kind", state="state", severity="severity", summary="summary")
+VOLCANO_KINDS = "swarm|tremor|eruption_signal|large_event|attenuation_.*"
+
+
+def active(kinds: str) -> str:
+    return f'sum(tstar_active_alerts{{kind=~"{kinds}"}})'
 
 
 def volcano() -> Dashboard:
@@ -30,17 +36,23 @@ def volcano() -> Dashboard:
     distant = Rows("events", kind="kind", id="id", mwp="Mwp", mb="mb", ms="Ms", mw="Mw")
     amplitudes = Rows("amplitudes", by_station=True, rsam_m_s="RSAM")
     numbers = [
-        number("Attenuation alerts", 'sum(tstar_active_alerts{kind=~"attenuation_.*"})', red_from=1),
+        number("Attenuation alerts", active("attenuation_.*"), red_from=1),
         number("Swarm", "tstar_swarm_active", "bool_yes_no", red_from=1),
         number("Tremor", "tstar_tremor_active", "bool_yes_no", red_from=1),
-        number("Eruption signal", 'tstar_active_alerts{kind="eruption_signal"}', "bool_yes_no", red_from=1),
+        number("Eruption signal", active("eruption_signal"), "bool_yes_no", red_from=1),
         number("Critical alerts", "sum(tstar_critical_alerts)", red_from=1),
-        number("Events in the last hour", "sum(tstar_local_events_last_hour)"),
+        number("Large earthquake", active("large_event"), "bool_yes_no", red_from=1),
+        number("Detections in the last hour", 'sum(tstar_detections_last_hour{class!="glitch"})'),
+        number("Of those, located", 'sum(tstar_local_events_last_hour{class!="glitch"})'),
+        number("Active families", "tstar_active_families"),
         number("Last Mw", 'tstar_last_event_magnitude{scale="mw"}').decimals(1),
+        number("Too few stations", active("network_blind"), "bool_yes_no", red_from=1),
         number("Results lie behind by", "time() - tstar_data_timestamp_seconds", "s", red_from=300),
     ]
     panels = [
-        *(panel.span(3) for panel in numbers),
+        *numbers,
+        stacked(graph("Detections in the hour before, by class", "none", {"{{class}}": "tstar_detections_last_hour"})),
+        stacked(graph("Located events in the hour before", "none", {"{{class}}": "tstar_local_events_last_hour"})),
         where(history("Magnitude", "none", Rows("events", mw="Mw", ml="ML", kind="kind")), "kind", "^local$"),
         where(epicentres("Epicentres", places), "kind", "^local$"),
         where(
@@ -48,16 +60,13 @@ def volcano() -> Dashboard:
             "kind",
             "^local$",
         ),
-        graph("Events in the hour before, by class", "none", {"{{class}}": "tstar_local_events_last_hour"}),
+        history("Duration of the detections", "s", Rows("detections", duration_s="duration")),
         logarithmic(graph("RSAM", "sci", {STATION: "tstar_rsam_meters_per_second"}).axis_label("m/s")),
         logarithmic(history("RSAM at $station", "sci", amplitudes).axis_label("m/s")),
         logarithmic(graph("RSAM in counts", "sci", {STATION: "tstar_rsam_counts"}).axis_label("counts")).span(24),
-        graph(
-            "Swarms, tremor and repeating families",
-            "none",
-            {"swarm": "tstar_swarm_active", "tremor": "tstar_tremor_active", "families": "tstar_active_families"},
-        ),
-        where(listing("Distant events", distant), "kind", "^(regional|teleseismic)$"),
+        graph("Repeating families with an event in the day before", "none", {"families": "tstar_active_families"}),
+        graph("Alerts on the volcano", "none", {"{{kind}}": f'tstar_active_alerts{{kind=~"{VOLCANO_KINDS}"}}'}),
+        where(listing("Distant events", distant), "kind", "^(regional|teleseismic)$").span(24),
         listing("Alerts", ALERTS).span(24),
     ]
     return board("Volcano at a glance", "tstar-volcano", "24h", panels).with_variable(station_choice())
@@ -66,20 +75,27 @@ def volcano() -> Dashboard:
 def attenuation() -> Dashboard:
     changes = Rows("measurements", by_station=True, delta_t_star_s="direct S", delta_t_star_coda_s="coda")
     stations = '{station!="network"}'
-    panels = [
-        number("Station alerts", 'tstar_active_alerts{kind="attenuation_station"}', red_from=1),
-        number("Network alert", 'tstar_active_alerts{kind="attenuation_network"}', "bool_yes_no", red_from=1),
+    numbers = [
+        number("Station alerts", active("attenuation_station"), red_from=1),
+        number("Network alert", active("attenuation_network"), "bool_yes_no", red_from=1),
+        number("Instrument alerts", active("station_instrument"), red_from=1),
+        number("Shifted resonances", active("site_resonance")),
         number("Highest score", "max(tstar_attenuation_score)", red_from=1).decimals(2),
         number("Stations armed", f"sum(tstar_attenuation_armed{stations})"),
         number("Shortest baseline, in events", f"min(tstar_attenuation_baseline_events{stations})"),
         number("Since the last event", "time() - max(tstar_attenuation_last_event_timestamp_seconds)", "s"),
+    ]
+    panels = [
+        *(panel.span(3) for panel in numbers),
         history("Change in t* at $station, event by event", "s", changes).axis_centered_zero(True),
         history("t* at $station", "s", Rows("measurements", by_station=True, t_star_s="t*")),
         graph("Change from the baseline", "s", {STATION: "tstar_attenuation_change_seconds"}).axis_centered_zero(True),
         graph("Score: 1 raises an alert", "none", {STATION: "tstar_attenuation_score"}, line_at=1),
         history("DSAR at $station", "none", Rows("amplitudes", by_station=True, dsar="DSAR")),
         graph("DSAR", "none", {STATION: "tstar_dsar_ratio"}),
-        where(listing("Attenuation alerts", ALERTS).span(24), "kind", "^attenuation_"),
+        graph("Smallest step that 10 events would show", "s", {STATION: "tstar_attenuation_smallest_step_seconds"}),
+        graph("Instrument or resonance in doubt", "bool_yes_no", {STATION: "tstar_attenuation_instrument_alert"}),
+        where(listing("The monitor's alerts", ALERTS).span(24), "kind", "^(attenuation_|station_instrument|site_)"),
     ]
     return board("Attenuation", "tstar-attenuation", "30d", panels).with_variable(station_choice())
 
@@ -98,6 +114,12 @@ def network() -> Dashboard:
         number("Mean availability", "avg(tstar_station_availability_ratio)", "percentunit"),
         number("Notices waiting", 'sum(tstar_outbox_notices{state="pending"})', red_from=1).no_value("no receivers"),
         number("Errors in a day", "round(sum(increase(tstar_errors_total[1d])))", red_from=1),
+        number("Too few stations", active("network_blind"), "bool_yes_no", red_from=1),
+        number("Silent or late stations", active("station_silent|station_lagging"), red_from=1),
+        number("Clock alerts", active("station_clock|station_timing"), red_from=1),
+        number("Instrument alerts", active("station_instrument"), red_from=1),
+        number("Silences in force", "tstar_active_silences"),
+        number("Backfill to go", "tstar_backfill_remaining_seconds", "s"),
         logarithmic(graph("Latency", "s", {STATION: "tstar_station_latency_seconds"})),
         graph("Availability in the hour before", "percentunit", {STATION: "tstar_station_availability_ratio"}),
         graph("Gaps in the hour before", "none", {STATION: "round(increase(tstar_station_gaps_total[1h]))"}),

@@ -81,6 +81,10 @@ def logarithmic(panel: timeseries.Panel) -> timeseries.Panel:
     return panel.scale_distribution(common.ScaleDistributionConfig().type(options.ScaleDistribution.LOG).log(10))
 
 
+def stacked(panel: timeseries.Panel) -> timeseries.Panel:
+    return panel.stacking(common.StackingConfig().mode(options.StackingMode.NORMAL)).fill_opacity(60)
+
+
 def history(title: str, unit: str, rows: Rows) -> timeseries.Panel:
     panel = _from_rows(_timeseries(title, unit), rows)
     return panel.draw_style(options.GraphDrawStyle.POINTS).show_points(options.VisibilityMode.ALWAYS).point_size(5)
