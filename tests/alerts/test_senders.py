@@ -54,7 +54,7 @@ def test_text_stays_text_in_a_mail():
     with mail_server() as server:
         sender("apprise", site="Ключевской\r\nBcc: other@example.org", url=server.url).send(NOTICE, NOW)
     (mail,) = server.mails
-    assert mail["Subject"] == "[Ключевской Bcc: other@example.org] WARNING: attenuation station at XX.A"
+    assert mail["Subject"] == "[Ключевской Bcc: other@example.org] WARNING: More absorption under XX.A: t* +22 ms"
     assert mail["Bcc"] is None
     assert mail.get_content_type() == "text/plain"
     assert mail.get_content().startswith("t* rose <b>")

@@ -56,7 +56,7 @@ def test_every_prometheus_query_of_the_dashboards_returns_numbers(stack):
 def test_every_json_query_of_the_dashboards_returns_its_columns(stack):
     targets = [target for target in TARGETS if "expr" not in target]
     assert {target["url"] for target in targets} == {
-        f"/api/{n}" for n in ("events", "measurements", "alerts", "amplitudes")
+        f"/api/{n}" for n in ("events", "detections", "measurements", "alerts", "amplitudes")
     }
     for target in targets:
         parameters = {each["key"]: filled(each["value"]) for each in target["url_options"]["params"]}
@@ -91,7 +91,8 @@ def test_the_change_reaches_a_webhook_through_alertmanager_by_push_and_by_rule(s
 
 def test_the_change_comes_by_mail_with_links_that_lead_to_it(stack):
     mail = wait_for(lambda: stack.mails)[0]
-    assert mail["Subject"].endswith(f"WARNING: attenuation station at {CHANGED_STATION}")
+    assert mail["Subject"].partition("] ")[2].startswith(f"WARNING: More absorption under {CHANGED_STATION}: t* +")
+    assert [part.get_content()[:4] for part in mail.iter_attachments()] == [b"\x89PNG"]
     links = re.findall(r"http://\S+", mail.get_body(["plain"]).get_content())
     assert len(links) == 2
     for link in links:
@@ -103,4 +104,4 @@ def test_a_reset_from_another_process_is_delivered(stack):
     """This ends the alert, so it comes last."""
     with Database.open(stack.database, write=True) as db:
         reset_baselines(db, [CHANGED_STATION])
-    wait_for(lambda: stack.mails[-1]["Subject"].endswith(f"CLEARED: attenuation station at {CHANGED_STATION}"))
+    wait_for(lambda: f"CLEARED: More absorption under {CHANGED_STATION}" in stack.mails[-1]["Subject"])

@@ -7,13 +7,14 @@ import pytest
 from tests.store.conftest import db
 from tests.web.browsing import set_screen, start_chromium
 from tests.web.long_record import play_to_the_end
-from tests.web.stores import client_of
+from tests.web.stores import PASSWORD, client_of
 from tstar.network.inventory import Inventory
 from tstar.network.metadata import read_inventory
 from tstar.service.live.demo import Demo
 from tstar.settings.root import Settings
 from tstar.web.app import create_app
 from tstar.web.metrics.daemon import Metrics
+from tstar.web.passwords import set_password
 from tstar.web.server import WebServer
 
 __all__ = ["db"]
@@ -31,6 +32,12 @@ class Played:
     @property
     def client(self):
         return client_of(self.database, self.inventory)
+
+
+@pytest.fixture(scope="package")
+def password_file(tmp_path_factory):
+    set_password(path := tmp_path_factory.mktemp("login") / "passwords", "duty", PASSWORD)
+    return path
 
 
 @pytest.fixture(scope="package")

@@ -11,15 +11,23 @@ from tstar.records.channels import ChannelId
 from tstar.records.distant import MAGNITUDE_TYPES, ChannelMeasurement, DistantEvent
 from tstar.records.estimates import Estimate
 from tstar.records.events import Event, Origin
+from tstar.service.pipeline.reviews import apply_review
+from tstar.settings.root import Settings
 from tstar.store.events import save_event
 from tstar.web.app import create_view
 from tstar.web.site import WebSite
 
 MARKUP = '<script>document.title="taken"</script><img src=x> & "é"/?#'
+PASSWORD = "only for the tests"
 
 
 def client_of(path, inventory=None, status=None):
     return TestClient(create_view(WebSite(path, lambda: inventory or Inventory(()), status)))
+
+
+def writable_view(db, **login):
+    site = WebSite(db.path, lambda: Inventory(()), settings=Settings(login=login))
+    return create_view(site, apply_review=apply_review)
 
 
 def page_of(client, address):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
+from tstar.alerts.guidance import headline, next_steps
 from tstar.alerts.routing import highest_severity
 from tstar.records.alerts import Alert
 from tstar.records.notices import Notice
@@ -23,17 +24,19 @@ class Wording:
     def title(self, notice: Notice) -> str:
         alert = notice.alert
         state = {"raised": alert.severity, "updated": f"{alert.severity}, updated"}.get(notice.action, notice.action)
-        where = f" at {alert.station_id}" if alert.station_id else ""
-        return " ".join(f"[{self.site}] {state.upper()}: {alert.kind.replace('_', ' ')}{where}".split())
+        subject = alert.details["subject"] if notice.action == "report" else headline(alert)
+        return " ".join(f"[{self.site}] {state.upper()}: {subject}".split())
 
     def body(self, notice: Notice, max_length: int | None = None) -> str:
         """To fit `max_length`, the last lines go first. Then the summary is cut, but the link to the evidence stays."""
         alert = notice.alert
         extras = [f"{name.capitalize()}: {url}" for name, url in self.links(notice).items()]
+        if notice.action in ("raised", "updated") and (steps := next_steps(alert)):
+            extras.insert(1, "".join(["\nWhat to do next:\n", *(f"- {step}\n" for step in steps)]))
         if notice.action in ("raised", "updated", "cleared"):
             extras += [f"Raised: {iso_time(alert.time)[:19]}Z", f"Key: {alert.key}"]
         for count in range(len(extras), 0, -1):
-            text = "\n".join([alert.summary, "", *extras[:count]])
+            text = "\n".join([alert.summary, "", *extras[:count]]).rstrip()
             if max_length is None or len(text) <= max_length:
                 return text
         assert max_length is not None
@@ -43,7 +46,7 @@ class Wording:
 
     def links(self, notice: Notice) -> dict[str, str]:
         alert = notice.alert
-        if notice.action in ("summary", "test"):
+        if notice.action in ("summary", "test", "report"):
             return {"evidence": f"{self.base_url}/"}
         pages = {"evidence": ("alerts", alert.key), "station": ("stations", alert.station_id)}
         if not alert.details.get("provisional"):  # its id will not last
@@ -57,6 +60,7 @@ class Wording:
             "title": self.title(notice),
             **_facts(notice),
             "links": self.links(notice),
+            "next_steps": list(next_steps(notice.alert)),
             "details": dict(notice.alert.details),
         }
 

@@ -2,7 +2,8 @@
 
 import ipaddress
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, Protocol
 from urllib.parse import quote, urlsplit
 
@@ -14,7 +15,7 @@ from tstar.alerts.routing import is_more_severe
 from tstar.alerts.secrets import DeliveryError, failure, mute_library_logs, read_token, read_url
 from tstar.errors import InputError
 from tstar.records.alerts import Severity
-from tstar.records.notices import Delivery, Notice
+from tstar.records.notices import Attachment, Delivery, Notice
 from tstar.records.times import iso_time
 from tstar.settings.alerts import Receiver
 
@@ -25,6 +26,8 @@ _MIN_FIRING_S = 330.0
 _TITLE_MARKUP = len("\r\n")  # between the title and the body
 _APPRISE_TYPES = {"info": "info", "warning": "warning", "critical": "failure"}
 
+Attach = Callable[[Notice], Attachment | None]
+
 
 class Sender(Protocol):
     def send(self, notice: Notice, time: float, first_sent_time: float | None = None) -> None:
@@ -32,16 +35,16 @@ class Sender(Protocol):
         ...
 
 
-def make_sender(receiver: Receiver, wording: Wording) -> Sender:
+def make_sender(receiver: Receiver, wording: Wording, attach: Attach | None = None) -> Sender:
     """Reads the secrets, and raises InputError if they are missing or unusable."""
     mute_library_logs()
     if receiver.type == "apprise":
-        return AppriseSender(receiver, wording)
+        return AppriseSender(receiver, wording, attach)
     return WebhookSender(receiver, wording) if receiver.type == "webhook" else AlertmanagerSender(receiver, wording)
 
 
 class AppriseSender:
-    def __init__(self, receiver: Receiver, wording: Wording) -> None:
+    def __init__(self, receiver: Receiver, wording: Wording, attach: Attach | None = None) -> None:
         from apprise import Apprise, OverflowMode  # slow to import, and many sites have no use for it
 
         service = Apprise.instantiate(read_url(receiver))
@@ -54,15 +57,29 @@ class AppriseSender:
         if service.overflow_mode == OverflowMode.UPSTREAM:  # Apprise would pass all on, for the service to refuse
             service.overflow_mode = OverflowMode.TRUNCATE
         self._service = service
+        self._attach = attach if receiver.attachments and service.attachment_support else None
+        self._attached: tuple[str, Attachment | None] = ("", None)
         self._apprise = Apprise()
         self._apprise.add(service)
         self._wording = wording
 
     def send(self, notice: Notice, time: float, first_sent_time: float | None = None) -> None:
+        """A service may refuse a file and still take the words, so a failure with one is tried again without."""
+        if self._attach and self._attached[0] != notice.id:  # it is drawn once, however often it must be sent
+            self._attached = notice.id, self._attach(notice)
+        if attachment := self._attached[1]:
+            with suppress(DeliveryError):
+                return self._notify(notice, attachment)
+        return self._notify(notice, None)
+
+    def _notify(self, notice: Notice, attachment: Attachment | None) -> None:
+        from apprise.attachment.memory import AttachMemory
+
+        file = attachment and AttachMemory(attachment.content, attachment.name, attachment.media_type)
         kind = "success" if notice.action == "cleared" else _APPRISE_TYPES[notice.alert.severity]
         title = self._wording.title(notice)
         body = self._wording.body(notice, self._room(title))
-        result = self._apprise.notify(body, title, kind, body_format="text", log_level=logging.DEBUG)
+        result = self._apprise.notify(body, title, kind, body_format="text", attach=file, log_level=logging.DEBUG)
         if not result:
             raise failure(" ".join(entry.message for entry in result.logs() if _is_complaint(entry)))
 

@@ -1,16 +1,14 @@
 """`tstar alerts`: list, acknowledge and silence alerts, and test their delivery."""
 
-import getpass
-import os
 import re
 import time
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tstar.cli.flags import open_database
-from tstar.cli.options import ConfigOption, DatabaseOption
-from tstar.cli.reports import ReportFormat
+from tstar.cli.flags import login_name, open_database
+from tstar.cli.options import ByOption, ConfigOption, DatabaseOption, NoteOption
+from tstar.cli.reports import ReportFormat, ReportFormatOption
 from tstar.errors import InputError, TstarError
 from tstar.records.notices import Acknowledgement, Silence
 from tstar.records.times import iso_time
@@ -25,9 +23,6 @@ app = typer.Typer(
     help="List, acknowledge and silence alerts, and test their delivery. Works beside a running daemon.",
 )
 
-NoteOption = Annotated[str, typer.Option(metavar="TEXT", help="Why, for whoever is on duty next.")]
-ByOption = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who; by default the login name.")]
-
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _LONGEST_SILENCE_S = 366 * 86400
 
@@ -36,10 +31,10 @@ _LONGEST_SILENCE_S = 366 * 86400
 def list_alerts(
     everything: Annotated[bool, typer.Option("--all", help="Cleared alerts too.")] = False,
     db: DatabaseOption = None,
-    file_format: Annotated[ReportFormat, typer.Option("--format", case_sensitive=False)] = ReportFormat.TABLE,
+    file_format: ReportFormatOption = ReportFormat.TABLE,
     config: ConfigOption = None,
 ) -> None:
-    """The active alerts, with who has been told, and the silences in force."""
+    """Show the active alerts, with who has been told, and the silences in force."""
     from tstar.service.notify.listing import listing, listing_text
     from tstar.store.columns import strict_json
 
@@ -61,7 +56,7 @@ def acknowledge(
 
     with open_database(config, db, write=True) as database:
         key = _whole_key(database, key)
-        silences.acknowledge(database, key, Acknowledgement(time.time(), by or _login_name(), note))
+        silences.acknowledge(database, key, Acknowledgement(time.time(), by or login_name(), note))
     typer.echo(f"Acknowledged {key}", err=True)
 
 
@@ -92,7 +87,7 @@ def silence(
         raise InputError(f"--kind: {error}") from None
     with open_database(config, db, write=True) as database:
         key = _whole_key(database, key) if key else "*"
-        silence_id = add_silence(database, Silence(end_time, kind, station or "*", key, by or _login_name(), note))
+        silence_id = add_silence(database, Silence(end_time, kind, station or "*", key, by or login_name(), note))
     typer.echo(f"Silence {silence_id} lasts until {iso_time(end_time)[:19]}Z", err=True)
 
 
@@ -154,10 +149,3 @@ def _duration_s(text: str) -> float:
     if written is None or not 0 < (duration_s := float(written[1]) * _UNITS_S[written[2]]) <= _LONGEST_SILENCE_S:
         raise InputError(f"{text!r}: write a duration such as 30m, 12h or 7d, of at most 366d")
     return duration_s
-
-
-def _login_name() -> str:
-    try:
-        return os.environ.get("SUDO_USER") or getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return "unknown"

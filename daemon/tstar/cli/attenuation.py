@@ -45,15 +45,24 @@ def attenuation(
         list[str] | None,
         typer.Option(metavar="TIME", help="Cut the whole record here. May be repeated. Default: into two halves."),
     ] = None,
-    latitude: Annotated[float | None, typer.Option(help="Of the volume's centre. Default: the median.")] = None,
-    longitude: Annotated[float | None, typer.Option(help="Of the volume's centre. Default: the median.")] = None,
-    radius_km: Annotated[float | None, typer.Option(help="Default: enough for the bulk of the events.")] = None,
-    min_depth_km: Annotated[float | None, typer.Option(help="The volume's top, below sea level.")] = None,
-    max_depth_km: Annotated[float | None, typer.Option(help="The volume's bottom, below sea level.")] = None,
-    significance: Annotated[float, typer.Option(help="Of the z test.")] = 0.01,
+    latitude: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Of the volume's centre. Default: the median.")
+    ] = None,
+    longitude: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Of the volume's centre. Default: the median.")
+    ] = None,
+    radius_km: Annotated[
+        float | None, typer.Option(metavar="KM", help="Default: enough for the bulk of the events.")
+    ] = None,
+    min_depth_km: Annotated[float | None, typer.Option(metavar="KM", help="The volume's top, below sea level.")] = None,
+    max_depth_km: Annotated[
+        float | None, typer.Option(metavar="KM", help="The volume's bottom, below sea level.")
+    ] = None,
+    significance: Annotated[float, typer.Option(metavar="P", help="Of the z test.")] = 0.01,
     report_format: ReportFormatOption = ReportFormat.TABLE,
     plots: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Write PNG plots here: one across the stations, one for each.")
+        Path | None,
+        typer.Option("--figures", "--plots", metavar="FOLDER", help="Draw each station too, as a PNG in this folder."),
     ] = None,
     figure: FigureOption = None,
     config: ConfigOption = None,

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from tstar.cli.bulletin import print_alert
-from tstar.cli.flags import open_database, period_flag
-from tstar.cli.options import ConfigOption, DatabaseOption
-from tstar.cli.reports import ReportFormat
+from tstar.cli.flags import open_database, period_flag, window_flags
+from tstar.cli.options import ConfigOption, DatabaseOption, EndOption, StartOption
+from tstar.cli.reports import ReportFormat, ReportFormatOption
 from tstar.errors import InputError
 from tstar.records.attenuation import BaselineStatus
 from tstar.records.times import iso_time
@@ -29,10 +29,10 @@ _HEADER = "station       since       last event  events  clusters  direct_ms  co
 @baseline.command()
 def show(
     db: DatabaseOption = None,
-    file_format: Annotated[ReportFormat, typer.Option("--format", case_sensitive=False)] = ReportFormat.TABLE,
+    file_format: ReportFormatOption = ReportFormat.TABLE,
     config: ConfigOption = None,
 ) -> None:
-    """One line for each station and instrument: its baseline, scatter, present change and score.
+    """Show each station's baseline, scatter, present change and score, by instrument.
 
     `sees_ms` is the smallest step in t* that it would catch within 10 events.
     """
@@ -56,20 +56,24 @@ def pin(
     stations: StationsArgument = None,
     everything: AllOption = False,
     release: Annotated[bool, typer.Option("--release", help="Let them grow again.")] = False,
-    period: Annotated[
-        str | None,
-        typer.Option(metavar="START/END", help="Make this past period the baseline. UTC; either end may be empty."),
-    ] = None,
+    start: StartOption = None,
+    end: EndOption = None,
+    period: Annotated[str | None, typer.Option(hidden=True)] = None,
     db: DatabaseOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Keep baselines as they are, or as they were in a past period: later events no longer add to them."""
+    """Keep baselines as they are, so that later events no longer add to them.
+
+    With --start or --end, that past period becomes the baseline.
+    """
     from tstar.service.pipeline.monitor import pin_baselines, pin_to_period
     from tstar.settings.loading import load_settings
 
     chosen, window = _chosen(stations, everything), None if period is None else period_flag(period)
+    if start or end:
+        window = window_flags(start, end)
     if release and window:
-        raise InputError("give --period or --release, not both")
+        raise InputError("give a period or --release, not both")
     with open_database(config, db, write=True) as database:
         if window:
             chosen, changes = pin_to_period(database, chosen, window, load_settings(config, database=db))

@@ -22,7 +22,7 @@ def classify(
     waveforms: WaveformsArgument,
     inventory: InventoryOption = None,
     output_format: Annotated[
-        ClassifyFormat, typer.Option("--format", help="How to write the result.")
+        ClassifyFormat, typer.Option("--format", metavar="text|json|csv", help="How to write the result.")
     ] = ClassifyFormat.TEXT,
     distance_km: Annotated[float, typer.Option(metavar="KM", help="Roughly how far the source is.")] = 5.0,
     velocity_model: VelocityModelOption = None,

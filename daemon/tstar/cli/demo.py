@@ -31,7 +31,7 @@ def demo(
     stay: Annotated[bool, typer.Option("--stay", help="Keep serving after the last event, until stopped.")] = False,
     config: ConfigOption = None,
 ) -> None:
-    """Stream a synthetic volcano into the daemon, print what it finds beside the truth, and catch a change in t*."""
+    """Try tstar on a synthetic volcano. It prints what is found beside the truth, and catches a change in t*."""
     from tstar.service.live.demo import CHANGE_S, CHANGED_STATION, QUAKES_BEFORE_CHANGE, Demo
     from tstar.settings.loading import load_settings
 

@@ -1,18 +1,16 @@
 """`tstar distant-t-star`"""
 
-from pathlib import Path
 from statistics import median
-from typing import Annotated
 
 import typer
 
 from tstar.cli.options import ConfigOption, DatabaseOption
-from tstar.errors import InputError
+from tstar.cli.reports import FigureOption, check_figure, save_figure
 
 
 def distant_t_star(
     db: DatabaseOption = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw every value here: PNG, SVG or PDF.")] = None,
+    figure: FigureOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Show each station's t* of distant P waves, against the other stations."""
@@ -20,8 +18,7 @@ def distant_t_star(
     from tstar.store.database import Database
     from tstar.store.distant import relative_t_stars
 
-    if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{plot}: the plot's name must end in .png, .svg or .pdf")
+    check_figure(figure)
     with Database.open(load_settings(config, database=db).database, write=False) as database:
         values = relative_t_stars(database)
     by_station: dict[str, list[float]] = {}
@@ -30,10 +27,7 @@ def distant_t_star(
     typer.echo("station      events  median_ms  latest_ms")
     for station_id, t_stars_ms in sorted(by_station.items()):
         typer.echo(f"{station_id:12} {len(t_stars_ms):6d} {median(t_stars_ms):10.0f} {t_stars_ms[-1]:10.0f}")
-    if plot is not None:
+    if figure is not None:
         from tstar.plots.distant_t_star import distant_t_star_figure
 
-        try:
-            distant_t_star_figure(values).savefig(plot, dpi=110)
-        except OSError as error:
-            raise InputError(f"{plot}: cannot write the plot: {error.strerror}") from error
+        save_figure(figure, lambda: distant_t_star_figure(values))

@@ -1,7 +1,6 @@
 """`tstar export`"""
 
 import io
-import math
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -9,9 +8,8 @@ from typing import Annotated
 
 import typer
 
-from tstar.cli.flags import time_flag
-from tstar.cli.options import ConfigOption, DatabaseOption
-from tstar.errors import InputError
+from tstar.cli.flags import window_flags
+from tstar.cli.options import ConfigOption, DatabaseOption, EndOption, StartOption
 
 
 class TableName(StrEnum):
@@ -31,25 +29,25 @@ class ExportFormat(StrEnum):
 
 
 def export(
-    table: Annotated[TableName, typer.Argument(help="What to export.", case_sensitive=False)],
+    table: Annotated[
+        TableName, typer.Argument(metavar="TABLE", help=f"One of {', '.join(TableName)}.", case_sensitive=False)
+    ],
     db: DatabaseOption = None,
     file_format: Annotated[
-        ExportFormat, typer.Option("--format", help="QuakeML is for events only.", case_sensitive=False)
+        ExportFormat,
+        typer.Option("--format", metavar="json|csv|quakeml", help="QuakeML is for events only.", case_sensitive=False),
     ] = ExportFormat.JSON,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="From this UTC date or time on.")] = None,
-    end: Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but without, this UTC date or time.")] = None,
+    start: StartOption = None,
+    end: EndOption = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
     config: ConfigOption = None,
 ) -> None:
     """Write stored results as JSON, CSV or QuakeML. They are in time order, and rejected events are left out."""
-    from tstar.records.waveforms import Window
     from tstar.settings.loading import load_settings
     from tstar.store.database import Database
     from tstar.store.exports.writing import export_to_file, write_export
 
-    window = Window(time_flag("--start", start, -math.inf), time_flag("--end", end, math.inf))
-    if window.duration_s <= 0:
-        raise InputError(f"--end {end} is not after --start {start}")
+    window = window_flags(start, end)
     with Database.open(load_settings(config, database=db).database, write=False) as database:
         if output is None or output == Path("-"):
             if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,6 +1,8 @@
 """From the text of shared flags to what they stand for."""
 
+import getpass
 import math
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,6 +23,22 @@ def open_database(config: Path | None, db: Path | None, *, write: bool) -> "Data
     if not path.exists():
         raise InputError(f"{path}: no such database")
     return Database.open(path, write=write)
+
+
+def login_name() -> str:
+    try:
+        return os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"
+
+
+def window_flags(start: str | None, end: str | None) -> "Window":
+    from tstar.records.waveforms import Window
+
+    window = Window(time_flag("--start", start, -math.inf), time_flag("--end", end, math.inf))
+    if window.duration_s <= 0:
+        raise InputError(f"--end {end} is not after --start {start}")
+    return window
 
 
 def time_flag(flag: str, text: str | None, default: float) -> float:

@@ -15,7 +15,7 @@ import typer
 from tstar.cli.bulletin import Bulletin, print_alert
 from tstar.cli.console import progress_bar
 from tstar.cli.flags import time_flag
-from tstar.cli.options import ConfigOption, DatabaseOption, InventoryOption, VelocityModelOption
+from tstar.cli.options import ConfigOption, DatabaseOption, EndOption, InventoryOption, StartOption, VelocityModelOption
 
 if TYPE_CHECKING:
     from tstar.ingest.sources import WaveformSource
@@ -33,8 +33,6 @@ SourceArgument = Annotated[
         help="Waveform files, folders to search recursively (an SDS archive too), or an FDSN dataselect URL.",
     ),
 ]
-StartOption = Annotated[str | None, typer.Option(metavar="TIME", help="From this UTC date or time on.")]
-EndOption = Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but without, this UTC date or time.")]
 WorkersOption = Annotated[int, typer.Option(metavar="N", min=1, help="Use this many local processes.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")]
 ResumeOption = Annotated[bool, typer.Option("--resume", help="Go on from where the same command was stopped.")]

@@ -26,4 +26,8 @@ VelocityModelOption = Annotated[
 SeedLinkOption = Annotated[
     list[str] | None, typer.Option("--seedlink", metavar="HOST:PORT", help="A SeedLink server. May be repeated.")
 ]
+StartOption = Annotated[str | None, typer.Option(metavar="TIME", help="From this UTC date or time on.")]
+EndOption = Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but without, this UTC date or time.")]
+NoteOption = Annotated[str, typer.Option(metavar="TEXT", help="Why, for whoever is on duty next.")]
+ByOption = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who; by default the login name.")]
 ListenOption = Annotated[str | None, typer.Option("--listen", metavar="HOST:PORT", help="Where to serve HTTP.")]

@@ -31,7 +31,7 @@ def playback(
     ] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Serve waveform files over SeedLink v3 and v4, starting when the first client asks, until interrupted."""
+    """Serve waveform files over SeedLink v3 and v4. It starts when the first client asks, and runs until stopped."""
     from tstar.ingest.files import WaveformArchive
     from tstar.settings.addresses import parse_address
     from tstar.settings.loading import load_settings

@@ -22,9 +22,12 @@ class ReportFormat(StrEnum):
 
 
 ReportFormatOption = Annotated[
-    ReportFormat, typer.Option("--format", help="Of the result on standard output.", case_sensitive=False)
+    ReportFormat,
+    typer.Option("--format", metavar="table|json", help="Of the result on standard output.", case_sensitive=False),
 ]
-FigureOption = Annotated[Path | None, typer.Option("--figure", metavar="FILE", help="Draw it, as PNG, SVG or PDF.")]
+FigureOption = Annotated[
+    Path | None, typer.Option("--figure", "--plot", metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
+]
 
 
 def check_figure(path: Path | None) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from tstar.cli.flags import time_flag
-from tstar.cli.options import ConfigOption, DatabaseOption, InventoryOption
+from tstar.cli.options import ConfigOption, DatabaseOption, EndOption, InventoryOption, StartOption
 from tstar.errors import InputError, TstarError
 from tstar.records.events import Event
 from tstar.records.times import iso_time
@@ -19,8 +19,8 @@ def reprocess(
     inventory: InventoryOption = None,
     db: DatabaseOption = None,
     everything: Annotated[bool, typer.Option("--all", help="Also those whose responses are unchanged.")] = False,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="From this UTC date or time on.")] = None,
-    end: Annotated[str | None, typer.Option(metavar="TIME", help="Up to, but without, this UTC date or time.")] = None,
+    start: StartOption = None,
+    end: EndOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Measure again, from stored waveforms, the events whose instrument responses have changed."""

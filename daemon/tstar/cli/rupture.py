@@ -23,7 +23,12 @@ if TYPE_CHECKING:
     from tstar.records.waveforms import Recording
     from tstar.service.pipeline.context import Context
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Size, duration and direction of a large source.")
+app = typer.Typer(
+    name="rupture",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Estimate the size, duration and direction of a large source.",
+)
 
 
 class RuptureFormat(StrEnum):
@@ -41,7 +46,8 @@ SmallEventOption = Annotated[
     str | None, typer.Option("--small-event", metavar="ID", help="The event to deconvolve. Default: the next listed.")
 ]
 FormatOption = Annotated[
-    RuptureFormat, typer.Option("--format", help="Of the result on standard output.", case_sensitive=False)
+    RuptureFormat,
+    typer.Option("--format", metavar="json", help="Of the result on standard output.", case_sensitive=False),
 ]
 
 

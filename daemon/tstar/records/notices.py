@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from tstar.records.alerts import Alert
 
-NoticeAction = Literal["raised", "updated", "cleared", "summary", "test"]
+NoticeAction = Literal["raised", "updated", "cleared", "summary", "test", "report"]
 DeliveryState = Literal["pending", "sent", "held", "summarised", "silenced", "acknowledged"]
 
 
@@ -23,6 +23,12 @@ class Notice:
     def id(self) -> str:
         """The same at every attempt, so that a receiver can drop a repeat."""
         return f"{self.alert.key}#{self.number}"
+
+
+class Attachment(NamedTuple):
+    name: str
+    media_type: str
+    content: bytes
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,8 @@ class Receiver(Section):
     """The kinds of alert that it gets, with `*` and `?`, such as `attenuation_*`."""
     min_severity: Severity = "info"
     """It gets nothing less severe."""
+    attachments: bool = True
+    """Attach each alert's picture, and the report, if the receiver is an Apprise service that takes files."""
     rate_limit: int = Field(10, ge=0, le=100_000)
     """The most messages of one kind within `rate_window_s`. The rest are summed up in one message once there is room.
     0 sets no limit. Alertmanager has none: it groups alerts itself."""

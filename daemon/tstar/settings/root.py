@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from tstar.errors import InputError
 from tstar.settings.activity import ActivitySettings
@@ -15,7 +15,9 @@ from tstar.settings.catalog import CatalogSettings
 from tstar.settings.detection import DetectionSettings
 from tstar.settings.distant import DistantSettings
 from tstar.settings.ingest import IngestSettings
+from tstar.settings.login import LoginSettings
 from tstar.settings.measurement import MeasurementSettings
+from tstar.settings.report import ReportSettings
 from tstar.settings.rupture import RuptureSettings
 from tstar.settings.section import Section
 from tstar.settings.seedlink import SeedLinkServer
@@ -50,6 +52,8 @@ class Settings(Section):
     activity: ActivitySettings = Field(default_factory=ActivitySettings.model_construct)
     rupture: RuptureSettings = Field(default_factory=RuptureSettings.model_construct)
     alerts: AlertSettings = Field(default_factory=AlertSettings.model_construct)
+    report: ReportSettings = Field(default_factory=ReportSettings.model_construct)
+    login: LoginSettings = Field(default_factory=LoginSettings.model_construct)
     backfill: BackfillSettings = Field(default_factory=BackfillSettings.model_construct)
     service: ServiceSettings = Field(default_factory=ServiceSettings.model_construct)
 
@@ -94,6 +98,15 @@ class Settings(Section):
         if isinstance(servers, list | tuple):
             return [{"address": server} if isinstance(server, str) else server for server in servers]
         return servers
+
+    @field_validator("report")
+    @classmethod
+    def _check_report_receivers(cls, report: ReportSettings, others: ValidationInfo) -> ReportSettings:
+        if alerts := others.data.get("alerts"):
+            names = [receiver.name for receiver in alerts.receivers if receiver.type != "alertmanager"]
+            if unknown := [name for name in report.receivers if name not in names]:
+                raise ValueError(f"receivers: {unknown[0]!r} is not an Apprise or webhook receiver of [alerts]")
+        return report
 
     @field_validator("listen")
     @classmethod

@@ -5,7 +5,7 @@ from tstar.records.waveforms import Window
 from tstar.store.alerts import load_alert
 from tstar.store.database import Database
 
-_FINAL = "detections WHERE time_s > ? AND time_s <= ? AND NOT provisional"
+_FINAL = "detections WHERE time_s > ? AND time_s <= ? AND NOT provisional AND id NOT IN rejected_detections"
 
 
 def counts_by_class(db: Database, after_time: float, until_time: float) -> dict[str, int]:

@@ -52,6 +52,15 @@ def active_alerts(db: Database) -> list[Alert]:
     return [_alert(row) for row in rows]
 
 
+def alerts_during(db: Database, window: Window) -> list[Alert]:
+    """Those that were open at some time in it, in time order. One that did not note its end counts for its start."""
+    ends = ", ".join(f"strftime('%s', json_extract(details, '$.{name}')) + 0" for name in ("cleared_time", "end_time"))
+    query = f"""SELECT * FROM alerts WHERE time_s < ?2 AND (state = 'active' OR time_s >= ?1 OR coalesce(
+        {ends}, json_extract(details, '$.end_time_s'), json_extract(details, '$.last_event_time_s')
+    ) >= ?1) ORDER BY time_s, key"""
+    return [_alert(row) for row in db.rows(query, time_limits(window))]
+
+
 def local_event_sizes(db: Database, event_ids: Sequence[str]) -> list[EventSize]:
     """Of those that are still stored and not rejected, as local events with a magnitude. In time order."""
     query = """SELECT * FROM events WHERE id IN (SELECT value FROM json_each(?)) AND kind = 'local'

@@ -29,7 +29,7 @@ CLASS_QUERY = f"SELECT event_id, class, frequency_index, duration_s, {_SIZES}, {
 
 DETECTION_QUERY = f"""SELECT CAST(id AS TEXT) AS key, time_s, event_id, found_by, provisional, onset_times,
     class, own_class, frequency_index, duration_s, peak_station, peak_m_s, peak_counts, {_SIZES}, {_FAMILY}
-FROM detections WHERE time_s >= ? AND time_s < ? ORDER BY time_s, key"""
+FROM detections WHERE time_s >= ? AND time_s < ? AND id NOT IN rejected_detections ORDER BY time_s, key"""
 
 
 class StoredOnsets(NamedTuple):

@@ -63,6 +63,14 @@ def queue_summary(db: Database, receiver: str, summary: Notice, held: Sequence[D
             set_state(db, delivery, "summarised")
 
 
+def queue_report(db: Database, receivers: Iterable[str], report: Notice) -> None:
+    """Once, even if the clock passes its time twice."""
+    with db.atomic():
+        if not list(db.rows("SELECT 1 FROM notices WHERE alert_key = ?", [report.alert.key])):
+            notice_id = _insert(db, report, routed=True)
+            db.insert("deliveries", [{"notice_id": notice_id, "receiver": name} for name in dict.fromkeys(receivers)])
+
+
 def deliveries_of(db: Database, alert_key: str) -> list[Delivery]:
     """To every receiver, oldest first."""
     return _deliveries(db, "alert_key = ?", [alert_key])

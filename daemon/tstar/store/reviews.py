@@ -4,11 +4,15 @@ Other queries leave out what was rejected with `events.id NOT IN rejected_events
 `detections.id NOT IN rejected_detections`. A reviewer's class is written into the detection itself.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from tstar.records.activity import SignalClass
 from tstar.records.reviews import Review, ReviewStatus
 from tstar.records.times import iso_time
+from tstar.records.waveforms import Window
+from tstar.settings.root import Settings
+from tstar.store.columns import time_limits
 from tstar.store.database import Database, Row
 
 # How far another run may move the time of the same signal. A template matches a ringing signal up to 2 s off, while
@@ -30,6 +34,10 @@ class Signal(NamedTuple):
     """The detection's first onset, or else the origin time."""
     event_id: str | None = None
     detection_id: int | None = None
+
+
+ApplyReview = Callable[[Database, Signal, Review, Settings], bool]
+"""Saves a review with all that follows from it. The service lends one to the web view."""
 
 
 class ReviewState(NamedTuple):
@@ -86,6 +94,13 @@ def latest_reviews(db: Database, limit: int, offset: int = 0) -> list[tuple[Sign
         (Signal(row["kind"], row["signal_time_s"], row["event_id"], row["detection_id"]), row["status"], _review(row))
         for row in db.rows(query, [limit, offset])
     ]
+
+
+def count_rejected(db: Database, window: Window) -> int:
+    """Of the stored detections."""
+    query = """SELECT count(*) FROM reviewed_signals WHERE kind = 'detection' AND time_s >= ? AND time_s < ?
+        AND status = 'rejected' AND detection_id NOT NULL"""
+    return db.sql.execute(query, time_limits(window)).fetchone()[0]
 
 
 def review_as_exported(row: Row) -> Row:

@@ -11,7 +11,8 @@ from tstar.records.waveforms import Window
 from tstar.settings.volcano import VolcanoSettings
 from tstar.store.database import Database
 
-_FINAL = "detections.time_s > :after AND detections.time_s <= :until AND NOT detections.provisional"
+_FINAL = """detections.time_s > :after AND detections.time_s <= :until AND NOT detections.provisional
+    AND detections.id NOT IN rejected_detections"""
 _EARTHQUAKES = "coalesce(class, '') NOT IN ('glitch', 'tremor')"
 _LOW_FREQUENCY = "class IN ('tremor', 'long-period', 'hybrid')"
 _CONFIRMED = "found_by != 'template' AND (SELECT count(*) FROM json_each(onset_times)) != 1"
@@ -23,8 +24,9 @@ _MAX_HYPOCENTRES = 200  # the latest: enough for a steady median, which follows 
 
 @dataclass(frozen=True)
 class VolcanoDetections:
-    """Final detections, but for those located beyond the volcano's radius. A window holds its end and not its start.
+    """Final detections, but for the rejected and those located beyond the volcano's radius.
 
+    A window holds its end and not its start.
     All methods but `classes` and `hypocentres` leave out glitches and tremor.
     """
 

@@ -17,12 +17,16 @@ from tstar.errors import TstarError
 from tstar.network.inventory import Inventory
 from tstar.records.status import DaemonStatus
 from tstar.settings.root import Settings
+from tstar.store.reviews import ApplyReview
+from tstar.web.actions import FORM_PATHS, action_router, login_router
 from tstar.web.api import api_router
 from tstar.web.fdsn.routes import fdsn_router
 from tstar.web.guard import Guard
 from tstar.web.health import health_report
+from tstar.web.login import Identify, Logins, cookie_name
 from tstar.web.metrics.daemon import Metrics
 from tstar.web.pages.rendering import render
+from tstar.web.pages.review import review_router
 from tstar.web.pages.routes import page_router
 from tstar.web.parameters import explained
 from tstar.web.site import WebSite
@@ -37,9 +41,10 @@ def create_app(
     inventory: Callable[[], Inventory],
     host_names: Collection[str] = (),
     settings: Settings | None = None,
+    apply_review: ApplyReview | None = None,
 ) -> FastAPI:
     """All that the daemon serves."""
-    app = create_view(WebSite(database, inventory, status, settings or Settings()), host_names)
+    app = create_view(WebSite(database, inventory, status, settings or Settings()), host_names, apply_review)
 
     @app.get("/metrics", tags=["daemon"], response_class=PlainTextResponse)
     def prometheus_metrics() -> Response:
@@ -53,13 +58,22 @@ def create_app(
     return app
 
 
-def create_view(site: WebSite, host_names: Collection[str] = ()) -> FastAPI:
-    """What needs a database alone: the pages, the JSON routes and fdsnws-event."""
+def create_view(site: WebSite, host_names: Collection[str] = (), apply_review: ApplyReview | None = None) -> FastAPI:
+    """What needs a database alone: the pages, the JSON routes and fdsnws-event.
+
+    It writes only if it is given `apply_review` and the settings have a login.
+    """
     # FastAPI's own documentation pages load from a CDN.
     app = FastAPI(title="tstar", version=__version__, docs_url=None, redoc_url=None)
-    app.add_middleware(Guard, host_names=host_names)
+    form_paths: Collection[str] = ()
+    if apply_review and site.settings.login.is_set_up:
+        logins, form_paths = Logins(site.settings.login, cookie_name(site.database)), FORM_PATHS
+        app.add_middleware(Identify, logins=logins)
+        app.include_router(login_router(site, logins))
+        app.include_router(action_router(site, apply_review))
+    app.add_middleware(Guard, host_names=host_names, form_paths=form_paths)
     app.mount("/static", StaticFiles(packages=[("tstar.web", "static")]))
-    for router in (page_router, api_router, fdsn_router):
+    for router in (review_router, page_router, api_router, fdsn_router):
         app.include_router(router(site))
 
     def refuse(request: Request, error: Exception) -> Response:

@@ -1,11 +1,14 @@
 """An HTTP server in a thread of its own."""
 
+import os
 import socket
 import threading
-from typing import Self
+from typing import Any, Self, cast
 
 import uvicorn
 from fastapi import FastAPI
+from starlette.types import Receive, Scope, Send
+from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from tstar.errors import InputError
 from tstar.settings.addresses import Address
@@ -16,8 +19,19 @@ _GRACE_S = 2
 class WebServer:
     def __init__(self, app: FastAPI, listen: Address) -> None:
         self.address = listen
+        forwarded: Any = ProxyHeadersMiddleware(cast(Any, app), os.environ.get("FORWARDED_ALLOW_IPS", "127.0.0.1"))
+
+        async def with_peer(scope: Scope, receive: Receive, send: Send) -> None:
+            """A proxy's headers replace the client's address. A login by proxy needs the connection's own."""
+            await forwarded({**scope, "peer": scope.get("client")}, receive, send)
+
         config = uvicorn.Config(
-            app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=_GRACE_S
+            with_peer,
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            proxy_headers=False,
+            timeout_graceful_shutdown=_GRACE_S,
         )
         self._server = uvicorn.Server(config)
 

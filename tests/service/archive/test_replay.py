@@ -11,12 +11,17 @@ from tests.service.archive.stored import event_ids, everything
 from tests.service.feeding import packets
 from tests.service.running import results
 from tstar.errors import InputError
+from tstar.records.reviews import Review
 from tstar.records.waveforms import Window
 from tstar.service.archive.offline import Plan
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.task_queue import TaskQueue, stored_resume_times
+from tstar.service.pipeline.reviews import apply_review
 from tstar.service.pipeline.writer import Writer
+from tstar.store.attenuation import counted_ids_between
 from tstar.store.database import Database
+from tstar.store.exports.tables import EVENTS
+from tstar.store.reviews import signal_of_event
 
 
 class Killed(BaseException):
@@ -107,3 +112,13 @@ def test_bad_flags_are_named(archive, tmp_path, dates, execution, cause):
     with pytest.raises(InputError, match=cause):
         archive.replay(tmp_path / "a.db", Plan(dates), **execution)
     assert not (tmp_path / "a.db").exists()
+
+
+def test_a_rejection_survives_a_new_replay(archive, chunked_database, chunked, tmp_path):
+    first, *others = event_ids(chunked)
+    with Database.open(shutil.copy(chunked_database, tmp_path / "a.db"), write=True) as db:
+        apply_review(db, signal_of_event(db, first), Review("reject", 0, "duty"), archive.context.settings)
+    assert first in archive.replay(tmp_path / "a.db", Plan(Window(-math.inf, archive.new_year - 1100)))
+    with Database.open(tmp_path / "a.db", write=False) as db:
+        assert [row["id"] for row in EVENTS.rows(db)] == others
+        assert first not in counted_ids_between(db, Window(-math.inf, math.inf))

@@ -21,9 +21,10 @@ from tstar.service.live.intake import Intake
 from tstar.service.live.rupture_queue import RuptureQueue
 from tstar.service.live.schedule import Schedule
 from tstar.service.live.task_queue import TaskQueue
-from tstar.service.notify.delivery import Dispatcher
+from tstar.service.notify.delivery import Dispatcher, wording_for
 from tstar.service.notify.health import HealthWatch
 from tstar.service.pipeline.context import Context
+from tstar.service.pipeline.reviews import apply_review
 from tstar.service.pipeline.writer import Stored, Writer
 from tstar.store.database import Database
 from tstar.web.app import create_app
@@ -82,10 +83,15 @@ class Daemon:
                 lambda: self._context.inventory,
                 host_names(settings),
                 settings,
+                apply_review,
             )
             self.address = stack.enter_context(WebServer(app, settings.listen_address)).address
             stack.enter_context(Dispatcher(settings, self.address, _PARTING_S))
             stack.enter_context(watch)
+            if settings.report.receivers or settings.report.folder:
+                from tstar.service.notify.report_schedule import reporting  # Matplotlib is slow to import
+
+                stack.enter_context(reporting(settings, wording_for(settings, self.address).base_url, self.status))
             self._follower = Follower(self._context, self._feed, self._task_queue)
             self._schedule = stack.enter_context(Schedule(self._context, self._feed.pipeline, self._follower.poll))
             self._ruptures = stack.enter_context(closing(RuptureQueue(db, self._feed.pipeline.distant)))

@@ -14,6 +14,7 @@ from tstar.alerts.routing import choose_receivers
 from tstar.alerts.secrets import DeliveryError
 from tstar.alerts.senders import AlertmanagerSender, Sender, make_sender
 from tstar.records.notices import Delivery, DeliveryState
+from tstar.service.notify.attachments import Attachments
 from tstar.service.notify.periodic import PeriodicThread
 from tstar.settings.addresses import Address
 from tstar.settings.alerts import Receiver
@@ -100,7 +101,7 @@ class ReceiverQueue:
 
     def _withheld(self, db: Database, delivery: Delivery, earlier: list[Delivery]) -> DeliveryState | None:
         notice = delivery.notice
-        if notice.action == "summary":
+        if notice.action in ("summary", "report"):
             return None
         has_heard = any(each.state in ("sent", "held", "summarised") for each in earlier)
         is_silenced = self._is_silenced(db, delivery)
@@ -171,6 +172,10 @@ def wording_for(settings: Settings, address: Address) -> Wording:
     return Wording(settings.site_name, settings.alerts.public_url or f"http://{address}")
 
 
+def sender_for(receiver: Receiver, settings: Settings, wording: Wording) -> Sender:
+    return make_sender(receiver, wording, Attachments(settings.database, wording))
+
+
 class Dispatcher:
     """One thread routes notices, and each receiver has another, so that a dead one delays nobody.
 
@@ -185,7 +190,7 @@ class Dispatcher:
             PeriodicThread(
                 f"delivery to {each.name}",
                 settings.database,
-                ReceiverQueue(each, make_sender(each, wording)).turn,
+                ReceiverQueue(each, sender_for(each, settings, wording)).turn,
                 _POLL_S,
             )
             for each in settings.alerts.receivers

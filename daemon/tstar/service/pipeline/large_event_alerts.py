@@ -42,6 +42,14 @@ def review_large_events(db: Database, outcome: Outcome, settings: Settings, data
     return changes
 
 
+def reconsider_event(db: Database, measured: MeasuredEvent, settings: Settings) -> None:
+    """After a person has rejected or restored it. An alert whose time has passed stays as it was."""
+    alert, recorded = _sequence_of(db, measured.event.origin.time), data_span(db)
+    is_recent = recorded is not None and recorded.end_time <= measured.event.origin.time + SEQUENCE_GAP_S
+    if is_recent or (alert is not None and alert.state == "active"):
+        _take_event(db, measured, settings)
+
+
 def _take_event(db: Database, measured: MeasuredEvent, settings: Settings) -> tuple[AlertChange, ...]:
     event, limit = measured.event, settings.alerts.large_event_magnitude
     alert = _sequence_of(db, event.origin.time)
@@ -72,7 +80,7 @@ def _rewrite(
     sizes = [size for size in local_event_sizes(db, ids) if size.magnitude >= limit - MAGNITUDE_MARGIN]
     largest = load_event(db, max(sizes, key=lambda size: size.magnitude).event_id) if sizes else None
     if largest is None:
-        return record_alerts(db, [withdrawal(old, limit, time)]) if old else ()
+        return record_alerts(db, [withdrawal(old, limit, time)]) if old and event_ids(old) else ()
     is_provisional = largest.event.id in provisional_ids(db)
     events = LargeEvents([size.event_id for size in sizes], sizes[0].time, sizes[-1].time, largest, is_provisional)
     alert, change = sequence_alert(old, events, settings.volcano)

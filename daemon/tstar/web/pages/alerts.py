@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from tstar.alerts.guidance import next_steps
 from tstar.records.alerts import Alert
 from tstar.records.waveforms import Window
 from tstar.store import history
@@ -75,6 +76,8 @@ def alert_page(site: WebSite, db: Database, key: str) -> dict[str, Any] | None:
     places = station_places(site.inventory(), alert.time)
     page = {
         "card": alert_card(site, db, alert, with_chart=True),
+        "steps": next_steps(alert),
+        "silences": [silence for silence in silences_at(db, time.time()) if silence.key == key],
         "events": events,
         "maps": map_charts(events, places, [alert.station_id or ""]) if events else [],
         "spectra": spectra_charts(db, alert),

@@ -15,6 +15,7 @@ from tstar.web.charts.axes import Axis, axis_around, exact_time_axis, log_axis
 from tstar.web.charts.chart import Chart
 from tstar.web.formats import signal_link, utc
 from tstar.web.pages.activity import time_steps
+from tstar.web.pages.review import review_panel
 from tstar.web.pages.signals import ordered_stations, spectrograms
 from tstar.web.site import WebSite
 from tstar.web.timeframe import span_address
@@ -43,6 +44,7 @@ def detection_page(site: WebSite, db: Database, detection: Row) -> dict[str, Any
     charts, remark = _records(site, db, detection, onset_times)
     return {
         "detection": detection,
+        "review": review_panel(db, detection_time=detection["time_s"]),
         "md": estimate_from(detection, "md"),
         "reduced_displacement": estimate_from(detection, "reduced_displacement_cm2"),
         "onset_times": onset_times,

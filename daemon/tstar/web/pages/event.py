@@ -34,6 +34,7 @@ from tstar.web.formats import link
 from tstar.web.pages.detection import surroundings
 from tstar.web.pages.magnitudes import MAGNITUDE_NOTES
 from tstar.web.pages.network import station_places
+from tstar.web.pages.review import review_panel
 from tstar.web.pages.ruptures import rupture_estimates
 from tstar.web.site import WebSite
 from tstar.web.timeframe import Address, FormQuery
@@ -91,6 +92,7 @@ def event_page(
     records = _records(stations, segments, asked.component == "vertical")
     return {
         "asked": asked,
+        "review": review_panel(db, event_id),
         "address": address,
         "band": band,
         "record_section": _record_section(event, records[: asked.stations], asked, BANDS_HZ.get(band)),  # type: ignore[arg-type]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
+from tstar.alerts import guidance
 from tstar.network.inventory import Inventory
 from tstar.records.alerts import Alert
 from tstar.records.estimates import Estimate
@@ -11,23 +12,6 @@ from tstar.web.formats import number, utc
 
 Weight = Literal["for", "against", "open"]
 
-_HEADLINES = {
-    "station_instrument": "Check the instrument",
-    "site_resonance": "A site resonance has shifted",
-    "swarm": "Earthquake swarm",
-    "eruption_signal": "Possible explosion or flow",
-    "large_event": "Large earthquake",
-    "link_down": "A data server is silent",
-    "station_silent": "No data",
-    "station_lagging": "Late data",
-    "station_clock": "A clock is wrong",
-    "network_blind": "Too few stations to detect",
-    "network_lagging": "Results are falling behind",
-    "daemon_stalled": "Processing has stalled",
-    "daemon_error": "Errors in the daemon",
-    "daemon_disk": "The disk is filling up",
-    "daemon_delivery": "Alerts are not getting through",
-}
 _ENOUGH_EVENTS = 5
 _ENOUGH_STATIONS = 2
 _WEIGHTS: dict[str, Weight] = {"medium": "for", "source": "against"}
@@ -61,16 +45,9 @@ def interval(part: Mapping[str, Any] | None) -> Estimate:
 
 
 def headline(alert: Alert) -> str:
-    if alert.change_s is not None and is_attenuation(alert):
-        more, size = (
-            "More" if alert.change_s > 0 else "Less",
-            f"t* {number(alert.change_s, '+.0f', 1000)} ms".replace(" ", "\N{NO-BREAK SPACE}"),
-        )
-        is_absorption = alert.details.get("verdict", "medium" if alert.station_id else None) == "medium"
-        cause = f"{more} absorption" if is_absorption else "Spectra changed"
-        return f"{cause} {f'under {alert.station_id}' if alert.station_id else 'at all stations'}: {size}"
-    kind = _HEADLINES.get(alert.kind) or alert.kind.replace("_", " ").capitalize()
-    return f"{kind}: {alert.station_id}" if alert.station_id else kind
+    """A notice's subject, with a true minus sign and no line break within the size."""
+    words, t_star, size = guidance.headline(alert).partition("t* ")
+    return words + (t_star + size).replace("-", "\N{MINUS SIGN}").replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def checks(alert: Alert, inventory: Inventory) -> list[Check]:
