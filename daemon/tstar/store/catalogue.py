@@ -12,8 +12,12 @@ from tstar.store.paging import SEEN_AT_STATION
 SCALES = {"mw": "Mw", "ml": "ML", **MAGNITUDE_TYPES}
 """By column, in order of preference."""
 
-ERROR_SELECTION = ", ".join([*ERROR_COLUMNS.values(), "depth_note"])
-"""The columns from which a location's grade follows."""
+LOWER_BOUND = "CASE WHEN {0}_standing = 'lower_bound' THEN {0}_bound END"
+"""Of the estimate whose name is filled in; null unless that is all that is known of it."""
+STANDING_COLUMNS = f"""{", ".join(ERROR_COLUMNS.values())}, depth_note,
+    {LOWER_BOUND.format("mw")} AS min_mw, {LOWER_BOUND.format("ml")} AS min_ml,
+    (SELECT md FROM detections WHERE event_id = events.id) AS md"""
+"""What gives an event's location its grade, and the event a size where it has no measured magnitude."""
 
 Order = Literal["time", "time-asc", "magnitude", "magnitude-asc"]
 
@@ -109,7 +113,7 @@ def find_events(db: Database, search: Search, limit: int, order: Order = "time",
     scales = [name for name in SCALES if search.scale in (None, name)]
     index = "" if search.event_id or search.family_id else "INDEXED BY events_searched"
     query = f"""SELECT events.id, events.time_s, latitude, longitude, depth_km, kind, located_by, provisional,
-        fc_hz, fc_hz_bound, fc_hz_standing, {ERROR_SELECTION}, {_CLASS} AS class, {_preferred(scales)}
+        fc_hz, fc_hz_bound, fc_hz_standing, {STANDING_COLUMNS}, {_CLASS} AS class, {_preferred(scales)}
         FROM events {index} WHERE {" AND ".join(conditions)}
         ORDER BY {_ORDERS[order]} LIMIT :limit OFFSET :offset"""
     return list(db.rows(query, parameters | {"limit": limit, "offset": offset}))  # type: ignore[arg-type]

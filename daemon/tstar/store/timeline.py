@@ -13,7 +13,7 @@ import numpy as np
 from tstar.records.activity import AMPLITUDE_WINDOW_S
 from tstar.records.arrays import Floats
 from tstar.records.waveforms import Window
-from tstar.store.catalogue import ERROR_SELECTION
+from tstar.store.catalogue import LOWER_BOUND, STANDING_COLUMNS
 from tstar.store.database import Database, Row
 
 _DETECTIONS = "FROM detections WHERE time_s >= :start AND time_s < :end AND id NOT IN rejected_detections"
@@ -23,6 +23,7 @@ _EVENTS = """FROM events INDEXED BY events_searched WHERE time_s >= :start AND t
         AND class = 'glitch' AND event_id NOT NULL)"""
 _SIZE = """coalesce(mw, ml, (SELECT md FROM detections WHERE event_id = events.id)) AS magnitude,
     CASE WHEN mw NOT NULL THEN 'Mw' WHEN ml NOT NULL THEN 'ML' ELSE 'Md' END AS scale"""
+_MIN_MW = f"coalesce(mw, {LOWER_BOUND.format('mw')})"  # the largest events often have a bound alone
 _LARGEST_SHARE = 0.2  # of a sample of events, which must not lose the ones that people ask about
 _AMPLITUDE_WINDOWS = 900
 
@@ -51,22 +52,22 @@ def sampled_detections(db: Database, window: Window, limit: int) -> tuple[list[R
 
 def sampled_events(db: Database, window: Window, limit: int) -> tuple[list[Row], int]:
     """Local events other than glitches, newest first, and how many there are. A sample has the largest too."""
-    found = db.sql.execute(f"SELECT rowid, coalesce(mw, ml) {_EVENTS} ORDER BY time_s", _limits(window)).fetchall()
+    found = db.sql.execute(f"SELECT rowid, coalesce({_MIN_MW}, ml) {_EVENTS} ORDER BY time_s", _limits(window)).fetchall()
     ids = [rowid for rowid, _ in found]
     if len(found) > limit:
         largest = sorted((row for row in found if row[1] is not None), key=lambda row: -row[1])
         ids = ids[:: -math.ceil(len(ids) / limit / (1 - _LARGEST_SHARE))]
         ids += [rowid for rowid, _ in largest[: round(_LARGEST_SHARE * limit)]]
-    query = f"""SELECT id, time_s, latitude, longitude, depth_km, {ERROR_SELECTION}, {_SIZE},
+    query = f"""SELECT id, time_s, latitude, longitude, depth_km, {STANDING_COLUMNS}, {_SIZE},
             (SELECT class FROM detections WHERE event_id = events.id) AS class
         FROM events WHERE rowid IN (SELECT value FROM json_each(?)) ORDER BY time_s DESC"""
     return list(db.rows(query, [json.dumps(ids)])), len(found)
 
 
 def moment_magnitudes(db: Database, window: Window) -> Floats:
-    """The time and Mw of every local event that has one."""
-    query = f"SELECT time_s, mw {_EVENTS} AND mw NOT NULL ORDER BY time_s"
-    return np.array(db.sql.execute(query, _limits(window)).fetchall(), float).reshape(-1, 2)
+    """Rows for the local events with a moment: the time, Mw, and 1 if that is a lower bound."""
+    query = f"SELECT time_s, {_MIN_MW} AS size, mw IS NULL {_EVENTS} AND size NOT NULL ORDER BY time_s"
+    return np.array(db.sql.execute(query, _limits(window)).fetchall(), float).reshape(-1, 3)
 
 
 def distant_events(db: Database, window: Window, limit: int) -> list[Row]:

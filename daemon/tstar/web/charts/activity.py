@@ -16,7 +16,7 @@ from tstar.store.database import Row
 from tstar.web.charts.axes import Axis, axis_around, linear_axis, log_axis
 from tstar.web.charts.chart import Chart
 from tstar.web.charts.maps import MapView
-from tstar.web.charts.quakes import is_poor, plot_quakes, size_key
+from tstar.web.charts.quakes import is_poor, plot_quakes, size_key, size_of
 from tstar.web.charts.rasters import indexed_picture, palette, scaled
 from tstar.web.charts.series import MS
 from tstar.web.formats import detection_link, duration, link, number, power_of_ten, utc
@@ -70,10 +70,11 @@ def count_chart(x: Axis, steps: TimeSteps, rows: Sequence[Row]) -> Chart:
 
 
 def moment_chart(x: Axis, magnitudes: Floats, events: int) -> Chart:
-    """`magnitudes` are rows of time and Mw, of some of the `events`."""
+    """`magnitudes` are of some of the `events`: rows of time, Mw, and whether that is a lower bound."""
     times, sums_nm = magnitudes[:, 0], np.cumsum(moment_nm(magnitudes[:, 1]))
     exponent = math.floor(math.log10(sums_nm[-1]))
-    share = f", of the {len(times)} of {events} events that have Mw" if len(times) < events else ""
+    share = f", from {len(times)} of {events} events" if len(times) < events else ""
+    share += f"; {bounds} with a lower bound alone" if (bounds := round(magnitudes[:, 2].sum())) else ""
     y = linear_axis(0, 1.1 * sums_nm[-1] / 10**exponent, 4)
     chart = Chart(f"Cumulative moment, {power_of_ten(exponent)} N m{share}", x, y, "small")
     grid = np.linspace(x.start, x.end, 1000)
@@ -82,18 +83,19 @@ def moment_chart(x: Axis, magnitudes: Floats, events: int) -> Chart:
 
 
 def magnitude_chart(x: Axis, events: Sequence[Row], unlocated: Sequence[Row]) -> Iterator[Chart]:
-    sized = [event for event in events if event["magnitude"] is not None]
+    sized, sizes = [event for event in events if size_of(event)], list(filter(None, map(size_of, events)))
     timed = [row for row in unlocated if row["md"] is not None and row["class"] != SignalClass.GLITCH]
     if not (sized or timed):
         return
-    y = axis_around([*(event["magnitude"] for event in sized), *(row["md"] for row in timed)], 1.5)
-    scales = sorted({event["scale"] for event in sized} | ({"Md"} if timed else set()), reverse=True)
+    y = axis_around([*(size.magnitude for size in sizes), *(row["md"] for row in timed)], 1.5)
+    used = {size.scale for size in sizes} | ({"Md"} if timed else set())
+    scales = [scale for scale in ("Mw", "ML", "Md") if scale in used]
     chart = Chart(f"Magnitude: {', or else '.join(scales)}", x, y, "low")
     for style in {class_style(row["class"]): None for row in timed}:
         rows = [row for row in timed if class_style(row["class"]) == style]
         links = [(detection_link(row["time_s"]), f"{utc(row['time_s'])}, not located") for row in rows]
         chart.dots([row["time_s"] for row in rows], [row["md"] for row in rows], style, 1.8, links)
-    _plot_events(chart, sized, np.array([event["magnitude"] for event in sized]))
+    _plot_events(chart, sized, np.array([size.magnitude for size in sizes]))
     yield chart
 
 

@@ -29,14 +29,19 @@ LEAD_S = 30
 
 _COLUMNS = 1200
 _HELICORDER_HEIGHT = 960
-_MAX_LINE_HEIGHT = 40
-_CLIP_LINES = 2.0  # a large event may cover two lines on each side, and hides no more
+_MAX_LINE_HEIGHT = 56
+_LINEAR_LINES = 0.3  # larger swings are drawn by their logarithm, so that a swarm does not black out the page
+_CLIP_LINES = 1.5
+_MAX_MEDIAN_LINES = 0.25  # of the swings: where most of a page is louder, the scale gives way
 _LINES_PER_RMS = 0.035  # the quiet level then fills about a fifth of a line
 _BACKGROUND_WIDTH_HZ = 15  # turns the mean level of a sloping spectrum into about its rms
 _LINK_S = 600
 _INKS = palette("#1a212b", "#77818f", levels=2)  # colours are for the marks; a dark page inverts these
 _HEAT = palette("#0b0724", "#1b0c41", "#4a0c6b", "#781c6d", "#a52c60", "#cf4446", "#ed6925", "#fb9b06", "#fcffa4")
-_RANGE_DB = (-12, 48)  # about the quiet level: from a spectrum's weak end to a felt earthquake
+_BOTTOM_DB = -12  # from the quiet level, to the weak end of a quiet spectrum
+_MIN_TOP_DB = 48  # holds a small earthquake; it is fixed so that ordinary days compare
+_TOP_STEP_DB = 12
+_BRIGHTEST_PERCENTILE = 98
 _TOP_HZ = LINES / FRAME_S
 
 
@@ -78,15 +83,18 @@ def helicorder(
     start_time = trace.start_time + LEAD_S
     samples = filtered(trace, band_hz)[LEAD_S * CONTINUOUS_RATE_HZ :].reshape(-1, line_s * CONTINUOUS_RATE_HZ)
     lines = len(samples)
-    per_line = math.sqrt(_BACKGROUND_WIDTH_HZ * 10 ** (background_db / 10)) / _LINES_PER_RMS / gain
+    swings = np.array(extremes(samples, _COLUMNS)[1:], float)
+    usual = float(np.median(np.abs(swings[np.isfinite(swings)]))) if np.isfinite(swings).any() else 0.0
+    quiet_rms = math.sqrt(_BACKGROUND_WIDTH_HZ * 10 ** (background_db / 10))
+    per_line = max(quiet_rms / _LINES_PER_RMS, usual / _MAX_MEDIAN_LINES) / gain
+    pixels = _drum(*np.clip(_LINEAR_LINES * np.arcsinh(swings / per_line / _LINEAR_LINES), -_CLIP_LINES, _CLIP_LINES))
     starts = start_time + line_s * np.arange(lines)
     labels = [(line, utc(time, "%H:%M" if time % 86400 else "%d %b")) for line, time in enumerate(starts.tolist())]
     step = 1 if lines <= 24 else 2
     y = Axis(lines, -1, [label for label, time in zip(labels, starts, strict=True) if not time // line_s % step])
-    title = f"{trace.channel}, {band_label(band_hz)}; lines are {amplitude_label(per_line, trace.unit)} apart"
-    shape = "drum" if lines > 24 else "drum short"
-    chart = Chart(title, linear_axis(0, line_s / 60), y, shape, "minutes")
-    chart.picture(indexed_picture(_drum(samples / np.float32(per_line)), _INKS), "ink")
+    title = f"{trace.channel}, {band_label(band_hz)}; a quarter line is {amplitude_label(per_line / 4, trace.unit)}"
+    chart = Chart(title, linear_axis(0, line_s / 60), y, "drum", "minutes", len(pixels))
+    chart.picture(indexed_picture(pixels, _INKS), "ink")
     link_s = min(_LINK_S, line_s)
     for time in np.arange(start_time, starts[-1] + line_s, link_s).tolist():
         line, offset_s = divmod(time - start_time, line_s)
@@ -99,11 +107,10 @@ def helicorder(
     return chart
 
 
-def _drum(samples: Samples) -> np.ndarray:
-    """A picture of lines of samples, which are scaled to the lines' spacing. It has half a line of margin."""
-    spacing = min(_HELICORDER_HEIGHT // len(samples), _MAX_LINE_HEIGHT)
-    pixels = np.zeros((spacing * (len(samples) + 1), _COLUMNS), np.uint8)
-    lows, highs = (np.clip(each, -_CLIP_LINES, _CLIP_LINES) for each in extremes(samples, _COLUMNS)[1:])
+def _drum(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    """A picture with a line of margin, from the swings by line and column, in units of the lines' spacing."""
+    spacing = min(_HELICORDER_HEIGHT // len(lows), _MAX_LINE_HEIGHT)
+    pixels = np.zeros((spacing * (len(lows) + 1), _COLUMNS), np.uint8)
     for line, (low, high) in enumerate(zip(lows, highs, strict=True)):
         middle, reach = spacing * (line + 1), math.ceil(spacing * _CLIP_LINES)
         first = max(middle - reach, 0)
@@ -142,13 +149,12 @@ def running_spectra(trace: ContinuousTrace, window: Window) -> Samples:
         return 10 * np.log10(spectrogram(samples, hop))
 
 
-def spectrogram_strip(title: str, decibels: Samples, background_db: float, x: Axis, shape: str) -> Chart:
-    """`decibels` are by time and line. Colours count from the station's quiet level, so they compare over time."""
+def spectrogram_strip(title: str, decibels: Samples, top_db: float, x: Axis, shape: str) -> Chart:
+    """`decibels` are by time and line, over the station's quiet level."""
     half_line_hz = 0.5 / FRAME_S
     y = Axis(half_line_hz, _TOP_HZ + half_line_hz, [(hz, str(hz)) for hz in (5, 10, 15)])
     chart = Chart(title, x, y, shape)
-    low_db, high_db = _RANGE_DB
-    shares = (decibels.T[::-1] - background_db - low_db) / (high_db - low_db)
+    shares = (decibels.T[::-1] - _BOTTOM_DB) / (top_db - _BOTTOM_DB)
     chart.picture(indexed_picture(scaled(shares), _HEAT))
     return chart
 
@@ -161,8 +167,15 @@ def mark_strip(x: Axis, marks: Iterable[TimeMark], title: str) -> Chart:
     return chart
 
 
-def add_heat_key(chart: Chart) -> None:
-    chart.scale_key("heat", number(_RANGE_DB[0]), f"+{_RANGE_DB[1]} dB over the quiet level")
+def top_of_colours_db(spectrograms: Iterable[Samples]) -> float:
+    """It rises only in a crisis, which would otherwise be drawn in one colour."""
+    levels = np.concatenate([each.ravel()[::7] for each in spectrograms])
+    brightest_db = np.percentile(np.append(levels[np.isfinite(levels)], 0), _BRIGHTEST_PERCENTILE)
+    return max(_MIN_TOP_DB, _TOP_STEP_DB * math.ceil(brightest_db / _TOP_STEP_DB))
+
+
+def add_heat_key(chart: Chart, top_db: float) -> None:
+    chart.scale_key("heat", number(_BOTTOM_DB), f"+{top_db} dB over the quiet level")
 
 
 def without_labels(axis: Axis) -> Axis:

@@ -28,6 +28,7 @@ _TIME_COLOURS = 8  # as in the style sheet
 _MIN_COLOURED_S = 60
 _ELLIPSES = 40  # of the latest events; more would hide the map
 _ELLIPSE_90 = math.sqrt(-2 * math.log(0.1))  # standard deviations that hold 90% in two dimensions
+_MAX_ELLIPSE_SHARE = 0.25  # of the map's width, for a half axis; a larger one is a stray line that nobody can place
 _NO_VOLCANO = VolcanoSettings()
 
 
@@ -176,6 +177,8 @@ class _MapScene:
         errors = np.array([[event.get(name) for name in names] for event in self.events[-_ELLIPSES:]], float)
         if not np.isfinite(errors).any():
             return
+        if len(errors) > 1:
+            errors[_ELLIPSE_90 * errors[:, 0] > _MAX_ELLIPSE_SHARE * self._view.width_km] = np.nan
         turn = np.append(np.linspace(0, 2 * np.pi, 33), np.nan)
         major_km, minor_km, azimuth_deg = errors.T[..., None]
         north_east_km = _ELLIPSE_90 * (major_km * np.cos(turn) + 1j * minor_km * np.sin(turn))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,31 +25,50 @@ def is_poor(event: Row) -> bool:
     return grade_of(event) in _POOR_GRADES
 
 
+class ShownSize(NamedTuple):
+    scale: str
+    magnitude: float
+    is_lower_bound: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.scale} {'≥ ' if self.is_lower_bound else ''}{number(self.magnitude, '.1f')}"
+
+
+def size_of(event: Row) -> ShownSize | None:
+    """Its measured magnitude, or else the larger of its lower bounds, or else its duration magnitude."""
+    if event["magnitude"] is not None and event["scale"] != "Md":
+        return ShownSize(event["scale"], event["magnitude"])
+    bounds = {scale: event[name] for scale, name in (("Mw", "min_mw"), ("ML", "min_ml")) if event.get(name) is not None}
+    if bounds:
+        return ShownSize(*max(bounds.items(), key=lambda item: item[1]), is_lower_bound=True)
+    return None if event.get("md") is None else ShownSize("Md", event["md"])
+
+
 def plot_quakes(chart: Chart, events: Sequence[Row], xs: np.ndarray, ys: np.ndarray, styles: Sequence[str]) -> None:
     """Each event has its own style. Poor locations lie under the others."""
     groups: dict[tuple[bool, str], list[int]] = {}
     for index, (event, style) in enumerate(zip(events, styles, strict=True)):
         groups.setdefault((not is_poor(event), style), []).append(index)
     for (is_sound, style), members in sorted(groups.items()):
-        radii = [_radius(events[index]["magnitude"]) for index in members]
+        radii = [_radius(size.magnitude if (size := size_of(events[index])) else 0) for index in members]
         links = [(link("events", events[index]["id"]), _label(events[index])) for index in members]
         chart.dots(xs[members], ys[members], f"{style} quake" + ("" if is_sound else " poor"), radii, links)
 
 
 def size_key(chart: Chart, events: Sequence[Row]) -> None:
-    if magnitudes := [event["magnitude"] for event in events if event["magnitude"] is not None]:
-        low, high = math.floor(min(magnitudes)), math.ceil(max(magnitudes))
+    if magnitudes := [size.magnitude for size in map(size_of, events) if size]:
+        low, high = max(math.floor(min(magnitudes)), 0), max(round(max(magnitudes)), 1)
         shown = sorted({round(value) for value in np.linspace(low, high, _SIZES_IN_KEY)})
         chart.circle_key({f"M {number(value)}": _radius(value) for value in shown})
     if any(map(is_poor, events)):
         chart.key("poor", "poor location")
 
 
-def _radius(magnitude: float | None) -> float:
-    return min(max(2.6 * 1.35 ** (magnitude or 0), 2), 16)
+def _radius(magnitude: float) -> float:
+    return min(max(2.6 * 1.35 ** magnitude, 2), 16)
 
 
 def _label(event: Row) -> str:
-    size = "" if event["magnitude"] is None else f", {event['scale']} {number(event['magnitude'], '.1f')}"
+    size = f", {shown}" if (shown := size_of(event)) else ""
     grade = f", grade {grade}" if (grade := grade_of(event)) else ""
     return f"{utc(event['time_s'])}{size}, depth {number(event['depth_km'], '.1f')} km{grade}"

@@ -23,21 +23,7 @@ from tstar.web.pages.marks import alert_marks
 from tstar.web.site import WebSite
 from tstar.web.timeframe import DAY_S, PERIODS_S, Address, Timeframe, TimeQuery
 
-_STEPS_S = (
-    10,
-    30,
-    60,
-    120,
-    300,
-    600,
-    1800,
-    3600,
-    7200,
-    10800,
-    21600,
-    43200,
-    *(DAY_S * n for n in (1, 2, 4, 7, 14, 30)),
-)
+_STEPS_S = (10, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, *(DAY_S * n for n in (1, 2, 4, 7, 14, 30)))
 _MAX_STEPS = 100
 _MAX_AMPLITUDE_STEPS = 300
 _MAX_EVENTS = 700
@@ -75,15 +61,17 @@ def activity_page(site: WebSite, db: Database, asked: TimeQuery, address: Addres
     magnitudes, marks = timeline.moment_magnitudes(db, window), alert_marks(db, window)
     fine = time_steps(window, _MAX_AMPLITUDE_STEPS, AMPLITUDE_WINDOW_S)
     amplitudes = timeline.amplitude_means(db, Window(fine.start_time, window.end_time), fine.step_s)
+    places = list(activity.place_charts(x, events, *_centre(site, events))) if events else []
     charts = [
         *([mark_strip(x, marks, "Alerts")] if marks else []),
         activity.count_chart(x, steps, timeline.class_counts(db, window, steps.step_s)),
+        *places[:1],
+        *_attenuation(db, x, steps),
         *([activity.moment_chart(x, magnitudes, total)] if len(magnitudes) else []),
         *activity.magnitude_chart(x, events, [row for row in detections if row["event_id"] is None]),
-        *(activity.place_charts(x, events, *_centre(site, events)) if events else ()),
+        *places[1:],
         *_families(db, x, steps),
         *activity.amplitude_charts(x, fine, amplitudes),
-        *_attenuation(db, x, steps),
     ]
     for chart in charts:
         chart.zoom = "time"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tstar.records.activity import AMPLITUDE_WINDOW_S
+from tstar.records.attenuation import NETWORK
 from tstar.records.status import StationStatus
 from tstar.records.waveforms import Window
 from tstar.store import timeline
@@ -68,6 +69,8 @@ def station_data(site: WebSite, db: Database) -> dict[str, StationData]:
         share, gaps = coverage.get(each.station_id, (0.0, None) if coverage else (None, None))
         trouble = _trouble(each, latency_s, site.settings.alerts.silent_after_s)
         found[each.station_id] = StationData(latency_s, trouble, share, gaps)
+    if status.stations and all(found[each.station_id].trouble for each in status.stations):
+        found[NETWORK] = StationData(trouble="no fresh data")
     return found
 
 

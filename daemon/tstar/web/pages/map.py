@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from tstar.network.geometry import KM_PER_DEGREE
+from tstar.settings.volcano import VolcanoSettings
 from tstar.store import timeline
 from tstar.store.database import Database
 from tstar.web.charts.maps import ASPECT, MAX_WIDTH_KM, MapView, map_charts, whole_view
@@ -39,21 +40,20 @@ def map_page(site: WebSite, db: Database, asked: MapQuery, address: Address) -> 
     view = view._replace(width_km=min(max(view.width_km, _MIN_WIDTH_KM), MAX_WIDTH_KM))
     charts = map_charts(events, stations, volcano=volcano, view=view)
     charts[0].zoom = "map"
-    moves = {"charts": charts, "moves": _moves(view, address), "address": address}
+    moves = {"charts": charts, "moves": _moves(view, whole_view(events, {}, VolcanoSettings()), address), "address": address}
     return page | moves | {"terrain_problem": terrain_of(volcano.elevation_file)[1]}
 
 
-def _moves(view: MapView, address: Address) -> dict[str, tuple[str, str]]:
+def _moves(view: MapView, of_events: MapView | None, address: Address) -> dict[str, tuple[str, str]]:
     """By name: a button's sign, and its address."""
+
+    def showing(other: MapView) -> str:
+        return address.changed(**{name: f"{value:.5f}" for name, value in other._asdict().items()})
 
     def moved(east: float = 0, north: float = 0, zoom: float = 1) -> str:
         latitude = view.latitude + north * view.width_km / ASPECT / KM_PER_DEGREE
         longitude = view.longitude + east * view.width_km / view.km_per_degree_east
-        return address.changed(
-            latitude=f"{min(max(latitude, -90), 90):.5f}",
-            longitude=f"{(longitude + 180) % 360 - 180:.5f}",
-            width_km=f"{view.width_km / zoom:.3f}",
-        )
+        return showing(MapView(min(max(latitude, -90), 90), (longitude + 180) % 360 - 180, view.width_km / zoom))
 
     return {
         "Zoom in": ("+", moved(zoom=2)),
@@ -62,5 +62,6 @@ def _moves(view: MapView, address: Address) -> dict[str, tuple[str, str]]:
         "North": ("↑", moved(north=0.3)),
         "South": ("↓", moved(north=-0.3)),
         "East": ("→", moved(east=0.3)),
-        "Whole network": ("fit", address.changed(latitude=None, longitude=None, width_km=None)),
+        **({"Fit to the events": ("events", showing(of_events))} if of_events else {}),
+        "Fit to the network": ("network", address.changed(latitude=None, longitude=None, width_km=None)),
     }

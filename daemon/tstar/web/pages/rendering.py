@@ -11,7 +11,7 @@ from tstar.records.attenuation import NETWORK
 from tstar.records.reviews import MAX_NOTE_LENGTH
 from tstar.web import formats
 from tstar.web.charts.continuous import BANDS_HZ, band_label
-from tstar.web.charts.quakes import grade_of, is_poor
+from tstar.web.charts.quakes import grade_of, is_poor, size_of
 from tstar.web.health import health_report
 from tstar.web.login import visitor
 from tstar.web.pages.freshness import pulse
@@ -25,8 +25,8 @@ _TEMPLATES.filters.update(
     number=formats.number, standing=formats.with_standing, utc=formats.utc, duration=formats.duration, headline=headline
 )
 _TEMPLATES.globals.update(link=formats.link, version=__version__, NETWORK=NETWORK, NOTHING=formats.NOTHING)
-_TEMPLATES.globals.update(signal_link=formats.signal_link, grade_of=grade_of, is_poor=is_poor)
 _TEMPLATES.globals.update(visitor=visitor, MAX_NOTE_LENGTH=MAX_NOTE_LENGTH)
+_TEMPLATES.globals.update(signal_link=formats.signal_link, grade_of=grade_of, is_poor=is_poor, size_of=size_of)
 _TEMPLATES.globals.update(BANDS={name: band_label(band_hz) for name, band_hz in BANDS_HZ.items()})
 
 

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 from starlette.exceptions import HTTPException
 
 from tstar.activity.places import summit_distance_km
-from tstar.records.continuous import FRAME_S
+from tstar.records.continuous import FRAME_S, Samples
 from tstar.records.waveforms import Window
 from tstar.store.continuous import background_db, continuous_span, continuous_stations, load_minute_spectra, load_trace
 from tstar.store.database import Database
@@ -38,6 +38,13 @@ class SignalQuery(TimeQuery):
     band: BandName = "broad"
     gain: float = Field(1, ge=1e-4, le=1e4)
     page: int = Field(1, ge=1)
+
+
+class _StationSignal(NamedTuple):
+    title: str
+    decibels: Samples
+    """By time and line, over the station's quiet level."""
+    waveform: Chart | None
 
 
 def ordered_stations(site: WebSite, db: Database) -> list[str]:
@@ -102,43 +109,47 @@ def spectrograms(
     if window.duration_s > _MAX_SAMPLED_S:
         column_s = 60 * math.ceil(window.duration_s / 60 / _MAX_SPECTROGRAM_COLUMNS)
         window = Window(window.start_time // column_s * column_s, math.ceil(window.end_time / column_s) * column_s)
-    x, (marks, remark) = exact_time_axis(*window), time_marks(db, window)
-    charts, silent = [], []
-    bare = continuous.without_labels(x)
+    x = exact_time_axis(*window)
+    bare, signals = continuous.without_labels(x), {}
     for station_id in station_ids:
         if window.duration_s <= _MAX_SAMPLED_S:
-            own = list(_from_samples(db, station_id, bare, band, (onset_times or {}).get(station_id)))
+            signal = _from_samples(db, station_id, bare, band, (onset_times or {}).get(station_id))
         else:
-            own = list(_from_minutes(db, station_id, bare))
-        charts += own
-        silent += [] if own else [station_id]
-    if not charts:
+            signal = _from_minutes(db, station_id, window)
+        if signal and not np.isnan(signal.decibels).all():
+            signals[station_id] = signal
+    if not signals:
         return [], None
+    top_db = continuous.top_of_colours_db(signal.decibels for signal in signals.values())
+    marks, remark = time_marks(db, window)
+    charts = [continuous.mark_strip(x, marks, "Detections and alerts")]
+    continuous.add_heat_key(charts[0], top_db)
+    for title, decibels, waveform in signals.values():
+        strip = continuous.spectrogram_strip(title, decibels, top_db, bare, "strip under" if waveform else "strip")
+        charts += [waveform, strip] if waveform else [strip]
     charts[-1].x = x
-    remarks = [remark, f"No data in this time from {', '.join(silent)}." if silent else None]
-    top = continuous.mark_strip(x, marks, "Detections and alerts")
-    continuous.add_heat_key(top)
-    return [top, *charts], " ".join(filter(None, remarks))
+    silent = ", ".join(name for name in station_ids if name not in signals)
+    return charts, " ".join(filter(None, [remark, silent and f"No data in this time from {silent}."]))
 
 
-def _from_samples(db: Database, station_id: str, x: Axis, band: BandName, onset_time: float | None) -> Iterator[Chart]:
-    trace = load_trace(db, station_id, Window(x.start - LEAD_S, x.end + FRAME_S))
-    if trace is None:
-        return
+def _from_samples(
+    db: Database, station_id: str, x: Axis, band: BandName, onset_time: float | None
+) -> _StationSignal | None:
+    if (trace := load_trace(db, station_id, Window(x.start - LEAD_S, x.end + FRAME_S))) is None:
+        return None
     decibels = continuous.running_spectra(trace, Window(x.start, x.end))
-    if not np.isnan(decibels).all():
-        level_db = background_db(db, station_id, trace.unit, x.end) or 0.0
-        yield continuous.waveform_strip(trace, x, BANDS_HZ[band], onset_time)
-        yield continuous.spectrogram_strip(f"Spectrogram of {trace.channel}, Hz", decibels, level_db, x, "strip under")
+    level_db = background_db(db, station_id, trace.unit, x.end) or 0.0
+    waveform = continuous.waveform_strip(trace, x, BANDS_HZ[band], onset_time)
+    return _StationSignal(f"Spectrogram of {trace.channel}", decibels - level_db, waveform)
 
 
-def _from_minutes(db: Database, station_id: str, x: Axis) -> Iterator[Chart]:
-    if spectra := load_minute_spectra(db, station_id, Window(x.start, x.end)):
-        decibels = spectra.decibels
-        if (minutes := math.ceil(len(decibels) / _MAX_SPECTROGRAM_COLUMNS)) > 1:
-            decibels = np.fmax.reduceat(decibels, np.arange(0, len(decibels), minutes))
-        level_db = background_db(db, station_id, spectra.unit, x.end) or 0.0
-        yield continuous.spectrogram_strip(str(spectra.channel), decibels, level_db, x, "strip")
+def _from_minutes(db: Database, station_id: str, window: Window) -> _StationSignal | None:
+    """Where a column holds several minutes, it shows the loudest."""
+    if (spectra := load_minute_spectra(db, station_id, window)) is None:
+        return None
+    firsts = np.arange(0, len(spectra.decibels), math.ceil(len(spectra.decibels) / _MAX_SPECTROGRAM_COLUMNS))
+    level_db = background_db(db, station_id, spectra.unit, window.end_time) or 0.0
+    return _StationSignal(str(spectra.channel), np.fmax.reduceat(spectra.decibels, firsts) - level_db, None)
 
 
 def _limited(frame: Timeframe, longest_s: float) -> Timeframe:
