@@ -16,6 +16,9 @@ from tstar.web.app import create_app
 from tstar.web.metrics.daemon import Metrics
 from tstar.web.passwords import set_password
 from tstar.web.server import WebServer
+from tstar.web.site import WebSite
+from tstar.store.database import Database
+from tests.web.continuous_record import CHANNELS, VOLCANO, store_unrest
 
 __all__ = ["db"]
 
@@ -67,3 +70,11 @@ def browser(chromium):
     chromium.get("about:blank")
     chromium.get_log("browser")
     return chromium
+
+
+@pytest.fixture(scope="package")
+def unrest(tmp_path_factory):
+    """The site of a made-up hour, which no test may change."""
+    with Database.open(tmp_path_factory.mktemp("unrest") / "unrest.db", write=True) as db, db.atomic():
+        store_unrest(db)
+    return WebSite(db.path, lambda: Inventory(CHANNELS), settings=Settings(volcano=VOLCANO))
