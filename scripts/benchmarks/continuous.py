@@ -1,4 +1,4 @@
-"""What the continuous record costs, and how long its pages take. One real channel is repeated into a day of 12."""
+"""What the continuous record costs, and how long its pages take. One channel is repeated into a day of 12."""
 
 import argparse
 import statistics
@@ -12,7 +12,7 @@ import obspy
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
-from tests.web.continuous_record import store_samples, vertical
+from tests.web.continuous_record import RATE_HZ, noise, store_samples, vertical
 from tests.web.stores import client_of
 from tstar.store.database import Database
 from tstar.store.retention import used_bytes
@@ -21,8 +21,9 @@ STATIONS = 12
 PAGES = ["/helicorders?period=day", "/spectrograms", "/spectrograms?period=hour", "/spectrograms?period=day"]
 
 
-def main(waveform: Path, database: Path) -> None:
-    trace = max(obspy.read(waveform), key=len)
+def main(waveform: Path | None, database: Path) -> None:
+    synthetic = obspy.Trace(noise(3600).astype(np.int32), {"sampling_rate": RATE_HZ, "station": "NOISE"})
+    trace = max(obspy.read(waveform), key=len) if waveform else synthetic
     rate_hz = trace.stats.sampling_rate
     samples = np.resize(trace.data, round(86400 * rate_hz))
     with Database.open(database, write=True) as db:
@@ -42,6 +43,6 @@ def main(waveform: Path, database: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("waveform", type=Path, help="a file with a channel's samples")
+    parser.add_argument("waveform", type=Path, nargs="?", help="a file of one channel; without it, synthetic noise")
     with tempfile.TemporaryDirectory() as scratch:
         main(parser.parse_args().waveform, Path(scratch, "continuous.db"))

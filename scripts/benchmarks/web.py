@@ -13,14 +13,18 @@ from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
 
+import numpy as np
 import requests
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
+from tests.web.continuous_record import noise, store_samples, vertical
 from tests.web.long_record import play_to_the_end, repeat_into_the_past
+from tstar.records.channels import Response
 from tstar.service.live.daemon import Daemon
 from tstar.service.live.demo import CHANGED_STATION, Demo
 from tstar.settings.root import Settings
+from tstar.store.database import Database
 from tstar.web.formats import link
 
 DEMO_EVENTS = 20
@@ -35,6 +39,11 @@ LISTS = [
     "/stations",
     f"/stations/{CHANGED_STATION}",
     "/alerts",
+    "/activity",
+    "/activity?period=year",
+    "/map?period=year",
+    "/helicorders",
+    "/spectrograms",
     "/api/events?limit=100",
     "/fdsnws/event/1/query?format=text&orderby=magnitude&limit=100",
 ]
@@ -110,6 +119,11 @@ def main(folder: Path, events: int, speed: float, client_counts: list[int]) -> N
     with demo_daemon(folder / "seed.db", 0, play, []) as daemon:
         run_demo(play, daemon)
     repeat_into_the_past(folder / "seed.db", folder / "past.db", events)
+    with Database.open(folder / "past.db", write=True) as db:
+        samples, response = noise(86400), Response("flat", "velocity", 1e9, np.ones_like)
+        for station in play.volcano.stations:
+            channel = vertical(station.id.partition(".")[2], response=response)
+            store_samples(db, channel, samples, play.spans[0].start_time - 86400)
     for count in client_counts:
         database = shutil.copy(folder / "past.db", folder / f"{count}.db")
         ingest_under_load(play, database, speed, count)

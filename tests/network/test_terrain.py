@@ -34,7 +34,9 @@ WRITERS = {"a.tif": write_geotiff, "a.asc": write_esri, "N46W123.hgt": lambda pa
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_puts_the_ground_in_its_place(tmp_path, name):
     WRITERS[name](tmp_path / name, slope_m())
-    heights_km = read_terrain(tmp_path / name).elevation_km([46.25, 46.97, 45.0, 46.5], [-122.35, -122.97, -122.5, -124])
+    heights_km = read_terrain(tmp_path / name).elevation_km(
+        [46.25, 46.97, 45.0, 46.5], [-122.35, -122.97, -122.5, -124]
+    )
     assert heights_km == pytest.approx([0.315, np.nan, np.nan, np.nan], nan_ok=True)
 
 

@@ -31,7 +31,9 @@ VOLCANO = Volcano(stations=cone_stations(3)[:1])
 def test_a_sine_keeps_its_size_and_phase_across_rows(db, rate_hz):
     times_s = 0.7 / rate_hz + np.arange(round(600 * rate_hz)) / rate_hz
     response = Response("key", "velocity", 1e9, None)
-    store_samples(db, vertical("A", rate_hz, response), 3e6 + 1000 * np.sin(2 * np.pi * 1.3 * times_s), START + times_s[0])
+    store_samples(
+        db, vertical("A", rate_hz, response), 3e6 + 1000 * np.sin(2 * np.pi * 1.3 * times_s), START + times_s[0]
+    )
     trace = load_trace(db, "XX.A", Window(START + 290, START + 310))
     expected = 3e-3 + 1e-6 * np.sin(2 * np.pi * 1.3 * (290 + np.arange(1000) / 50))
     errors = np.abs(trace.samples - expected) / 1e-6
@@ -41,7 +43,7 @@ def test_a_sine_keeps_its_size_and_phase_across_rows(db, rate_hz):
 
 
 def test_real_spectra_agree_with_welch_on_the_original_samples(db, field_data):
-    (record,) = obspy.read(field_data / "volcano/st-helens-2004/waveforms/*SEP*")
+    record = max(obspy.read(field_data / "volcano/st-helens-2004/waveforms/*SEP*"), key=len)
     samples = record.data[:30000]
     store_samples(db, vertical("A"), samples)
     frequencies_hz, density = signal.welch(samples[6000:12000], 100, nperseg=400, noverlap=0)
@@ -55,6 +57,8 @@ def test_a_gap_stays_a_gap_and_tremor_does_not_become_the_background(db):
     store_samples(db, vertical("A"), noise(900))
     store_samples(db, vertical("A"), 30 * noise(1200), START + 1020)
     trace = load_trace(db, "XX.A", Window(START, START + 1200))
+    store_samples(db, vertical("B"), noise(20), START + 2600)
+    assert continuous_span(db) == (START, START + 2620)
     assert trace.runs() == [slice(0, 900 * 50), slice(1020 * 50, 1200 * 50)]
     minutes = load_minute_spectra(db, "XX.A", Window(START, START + 1200)).decibels
     assert np.flatnonzero(np.isnan(minutes[:, 0])).tolist() == [15, 16]

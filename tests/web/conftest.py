@@ -6,19 +6,19 @@ import pytest
 
 from tests.store.conftest import db
 from tests.web.browsing import set_screen, start_chromium
+from tests.web.continuous_record import CHANNELS, VOLCANO, store_unrest
 from tests.web.long_record import play_to_the_end
 from tests.web.stores import PASSWORD, client_of
 from tstar.network.inventory import Inventory
 from tstar.network.metadata import read_inventory
 from tstar.service.live.demo import Demo
 from tstar.settings.root import Settings
+from tstar.store.database import Database
 from tstar.web.app import create_app
 from tstar.web.metrics.daemon import Metrics
 from tstar.web.passwords import set_password
 from tstar.web.server import WebServer
 from tstar.web.site import WebSite
-from tstar.store.database import Database
-from tests.web.continuous_record import CHANNELS, VOLCANO, store_unrest
 
 __all__ = ["db"]
 

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from tstar.records.channels import Channel, ChannelId
 from tests.store.examples import detection_at, measured_event, with_event
 from tstar.records.activity import Amplitudes, SignalClass
 from tstar.records.alerts import Alert
+from tstar.records.channels import Channel, ChannelId
 from tstar.records.detections import Family, Membership, Template
 from tstar.records.events import Origin
+from tstar.records.waveforms import Segment, Window
+from tstar.service.pipeline.amplitude_task import StationTrace
+from tstar.service.pipeline.continuous_task import ContinuousTask
 from tstar.store.alerts import save_alert
 from tstar.store.amplitudes import save_amplitudes
 from tstar.store.detections import save_detection
 from tstar.store.events import save_event
 from tstar.store.families import save_family
-from tstar.records.waveforms import Segment, Window
-from tstar.service.pipeline.amplitude_task import StationTrace
-from tstar.service.pipeline.continuous_task import ContinuousTask
 
 START = 1_700_006_400  # a midnight
 RATE_HZ = 100.0

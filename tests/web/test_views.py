@@ -62,6 +62,7 @@ def test_tremor_shows_at_its_time_and_frequency_over_minutes_and_over_a_day(unre
         loud_s = start_s + (0.5 + np.flatnonzero(pixels[-8] > 40)) * span_s / pixels.shape[1]
         assert (loud_s.min(), loud_s.max()) == pytest.approx((3300, 3420), abs=max(span_s / pixels.shape[1], 3))
         assert 16 - 0.25 * pixels[:, np.flatnonzero(pixels[-8] > 40)].mean(axis=1).argmax() == 2
+    assert page_of(client_on(unrest), "/alerts/hum").xpath("//*[@id='signals']//image")
     assert "No data in this time from XX.WEST" in words(page_of(client_on(unrest), "/spectrograms"))
 
 
@@ -86,7 +87,7 @@ def test_the_demos_change_is_red_at_its_station_alone(played):
 def test_rejected_signals_leave_every_view(unrest, tmp_path):
     with Database.open(shutil.copy(unrest.database, tmp_path / "copy.db"), write=True) as db:
         for signal in (signal_of_event(db, "e5"), signal_near(db, LONE_TIME)):
-            save_review(db, signal, Review(START, "duty", "reject"))
+            save_review(db, signal, Review("reject", START, "duty"))
     client = client_on(unrest, database=db.path)
     for address in ["/helicorders", "/spectrograms?period=hour", "/activity", "/map", "/families/drum"]:
         links = set(page_of(client, address).xpath("//main//@href"))
@@ -150,7 +151,11 @@ def test_any_address_gets_a_page_or_a_clear_refusal(unrest, db):
         page_of(client_of(db.path), path)
         for query in [*odd, "page=9&gain=&width_km=1e9&latitude=90"]:
             page_of(client, f"{path}?{query}")
-        for query, name in [("period=ever", "period"), ("end=9999-12-31", "year"), ("start=2024-01-02&end=2024-01-01", "end")]:
+        for query, name in [
+            ("period=ever", "period"),
+            ("end=9999-12-31", "year"),
+            ("start=2024-01-02&end=2024-01-01", "end"),
+        ]:
             answer = client.get(f"{path}?{query}")
             assert answer.status_code == 400 and name in answer.text
     missing = ["/helicorders?station=XX.NO", "/families/none", "/detections/2001-01-01T00:00:00"]

@@ -33,8 +33,12 @@ def asked(browser):
 def drag(browser, selector, first, last):
     """Across a chart, between two shares of its width."""
     chart = find(browser, selector)
-    width = browser.execute_script("arguments[0].scrollIntoView({block: 'center'}); return arguments[0].clientWidth", chart)
-    left, middle = browser.execute_script("const box = arguments[0].getBoundingClientRect(); return [box.left, box.top + box.height / 2]", chart)
+    width = browser.execute_script(
+        "arguments[0].scrollIntoView({block: 'center'}); return arguments[0].clientWidth", chart
+    )
+    left, middle = browser.execute_script(
+        "const box = arguments[0].getBoundingClientRect(); return [box.left, box.top + box.height / 2]", chart
+    )
     actions = ActionChains(browser, duration=0)
     pointer = actions.w3c_actions.pointer_action
     pointer.move_to_location(left + first * width, middle).pointer_down()

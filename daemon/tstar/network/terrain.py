@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 from scipy import ndimage
 
 from tstar.errors import InputError
@@ -49,6 +49,8 @@ def read_terrain(path: Path) -> Terrain:
             found = _srtm(data, path.name)
         else:
             found = _esri(decode_text(data, str(path)))
+    except UnidentifiedImageError as error:
+        raise InputError(f"{path}: not a usable elevation model: a GeoTIFF needs values of 32 bits at most") from error
     except (ValueError, OSError, Image.DecompressionBombError) as error:
         raise InputError(f"{path}: not a usable elevation model: {error}") from error
     grid, south_deg = found.elevations_m, found.north_deg - found.row_deg * (len(found.elevations_m) - 1)

@@ -93,11 +93,11 @@ def continuous_bytes(db: Database) -> int:
 
 
 def continuous_span(db: Database) -> Window | None:
-    """From the first row's start to the last sample, if the last rows have no gaps."""
-    query = """SELECT (SELECT min(time_s) FROM continuous), time_s, max(sample_count) FROM continuous
-        WHERE time_s = (SELECT max(time_s) FROM continuous)"""
-    first_time, last_time, count = db.sql.execute(query).fetchone()
-    return None if first_time is None else Window(first_time, last_time + count / CONTINUOUS_RATE_HZ)
+    """From the first row's start to the last sample of the fullest among the newest rows."""
+    query = """SELECT (SELECT min(time_s) FROM continuous), miniseed FROM continuous
+        WHERE time_s = (SELECT max(time_s) FROM continuous) ORDER BY size_bytes DESC LIMIT 1"""
+    row = db.sql.execute(query).fetchone()
+    return row and Window(row[0], max(segment.end_time for segment in from_miniseed(row[1])))
 
 
 def continuous_stations(db: Database) -> list[str]:

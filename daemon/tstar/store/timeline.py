@@ -52,7 +52,9 @@ def sampled_detections(db: Database, window: Window, limit: int) -> tuple[list[R
 
 def sampled_events(db: Database, window: Window, limit: int) -> tuple[list[Row], int]:
     """Local events other than glitches, newest first, and how many there are. A sample has the largest too."""
-    found = db.sql.execute(f"SELECT rowid, coalesce({_MIN_MW}, ml) {_EVENTS} ORDER BY time_s", _limits(window)).fetchall()
+    found = db.sql.execute(
+        f"SELECT rowid, coalesce({_MIN_MW}, ml) {_EVENTS} ORDER BY time_s", _limits(window)
+    ).fetchall()
     ids = [rowid for rowid, _ in found]
     if len(found) > limit:
         largest = sorted((row for row in found if row[1] is not None), key=lambda row: -row[1])

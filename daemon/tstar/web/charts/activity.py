@@ -28,7 +28,7 @@ _CHANGE_COLOURS = palette("#1459b8", "#7fb0e6", "#d9dbe0", "#f0936b", "#b3141c")
 _FAMILY_COLOURS = palette("#f7c548", "#ed6925", "#a52c60")
 _CLASS_LETTERS = {"volcano-tectonic": "VT", "hybrid": "HY", "long-period": "LP", "tremor": "TR", "glitch": "GL"}
 _STATION_COLOURS = 12  # as in the style sheet
-_MIN_MEDIAN_EVENTS = 5  # a median of five survives two bad locations
+_MIN_MEDIAN_EVENTS = 10  # with fewer, the scatter of the demo's still swarm looks like migration
 _MEDIAN_POINTS = 30
 
 

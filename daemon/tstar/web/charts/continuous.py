@@ -123,7 +123,9 @@ def _drum(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
 def extremes(samples: np.ndarray, columns: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Along the last axis: where each column starts, and its least and greatest sample. NaN for a column with a gap."""
     starts = np.unique(np.arange(columns) * samples.shape[-1] // columns)
-    return starts, np.minimum.reduceat(samples, starts, axis=-1), np.maximum.reduceat(samples, starts, axis=-1)
+    before = samples[..., np.maximum(starts - 1, 0)]  # so that each column reaches the one before
+    lows, highs = (way(way.reduceat(samples, starts, axis=-1), before) for way in (np.minimum, np.maximum))
+    return starts, lows, highs
 
 
 def waveform_strip(trace: ContinuousTrace, x: Axis, band_hz: tuple[float, float], onset_time: float | None) -> Chart:

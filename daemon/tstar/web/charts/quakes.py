@@ -65,7 +65,7 @@ def size_key(chart: Chart, events: Sequence[Row]) -> None:
 
 
 def _radius(magnitude: float) -> float:
-    return min(max(2.6 * 1.35 ** magnitude, 2), 16)
+    return min(max(2.6 * 1.35**magnitude, 2), 16)
 
 
 def _label(event: Row) -> str:

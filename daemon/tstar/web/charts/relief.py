@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 _COLUMNS, _ROWS = 560, 420
 _SHADOW, _LIGHT, _SEA = (40, 36, 30), (255, 250, 235), (70, 140, 210)
 _SEA_OPACITY = 70
-_MAX_OPACITY = 150  # the events must stay the plainest thing on the map
+_MAX_OPACITY = 84  # the events must stay the plainest thing on the map
 
 
 def terrain_of(path: Path | None) -> tuple[Terrain | None, str | None]:
@@ -48,6 +48,6 @@ def relief_picture(terrain: Terrain, west: float, east: float, south: float, nor
     lit = np.tanh(np.nan_to_num(southward + eastward) * math.sqrt(2))
     pixels = np.empty((_ROWS, _COLUMNS, 4), np.uint8)
     pixels[..., :3] = np.where(lit[..., None] > 0.25, _LIGHT, _SHADOW)
-    pixels[..., 3] = np.where(np.isfinite(heights_km), _MAX_OPACITY * np.abs(lit - 0.25) / 1.25, 0) // 4 * 4
+    pixels[..., 3] = np.where(np.isfinite(heights_km), _MAX_OPACITY * np.abs(lit - 0.25) / 1.25, 0) // 3 * 3
     pixels[heights_km <= 0] = (*_SEA, _SEA_OPACITY)
     return colour_picture(pixels)

@@ -22,9 +22,11 @@ from tstar.web.charts.chart import Chart
 from tstar.web.charts.maps import map_charts
 from tstar.web.formats import NOTHING, number, utc
 from tstar.web.pages.changed_spectra import spectra_charts
+from tstar.web.pages.detection import surroundings
 from tstar.web.pages.evidence import Evidence
 from tstar.web.pages.judgement import Check, checks, interval, is_attenuation, onset_time
 from tstar.web.pages.network import event_rate, station_places
+from tstar.web.pages.signals import ordered_stations, spectrograms
 from tstar.web.parameters import decode_cursor, encode_cursor
 from tstar.web.site import WebSite
 
@@ -33,6 +35,9 @@ PAGE_ALERTS = 50
 _LISTED_EVENTS = 40
 _LISTED_DELIVERIES = 50
 _MAX_AMPLITUDE_STATIONS = 6
+_SEEN_IN_SIGNALS = ("tremor", "eruption_signal", "swarm", "large_event")
+_SIGNAL_SPAN_S = (-900, 300)  # tremor has lasted some minutes when it is raised
+_SIGNAL_STATIONS = 4
 _MIN_CONTEXT_S = 3 * 3600
 
 
@@ -79,12 +84,14 @@ def alert_page(site: WebSite, db: Database, key: str) -> dict[str, Any] | None:
         "steps": next_steps(alert),
         "silences": [silence for silence in silences_at(db, time.time()) if silence.key == key],
         "events": events,
-        "maps": map_charts(events, places, [alert.station_id or ""]) if events else [],
+        "maps": map_charts(events, places, [alert.station_id or ""], volcano=site.settings.volcano) if events else [],
         "spectra": spectra_charts(db, alert),
         "charts": list(_activity_charts(db, alert, span)),
         "deliveries": deliveries_of(db, key)[-_LISTED_DELIVERIES:],
         "details": list(_flattened(alert.details)),
     }
+    if alert.kind in _SEEN_IN_SIGNALS:
+        page |= {"signals": _signals(site, db, alert), "surroundings": surroundings(alert.time)}
     if is_attenuation(alert):
         sizes = {"Together": alert.details, "Direct S": alert.details.get("direct"), "Coda": alert.details.get("coda")}
         if alert.station_id:
@@ -94,6 +101,13 @@ def alert_page(site: WebSite, db: Database, key: str) -> dict[str, Any] | None:
             "others": Evidence(db, alert).others(),
         }
     return page
+
+
+def _signals(site: WebSite, db: Database, alert: Alert) -> list[Chart]:
+    """Spectrograms about its time, first of the stations that raised it."""
+    station_ids = list(dict.fromkeys([*alert.details.get("stations", ()), *ordered_stations(site, db)]))
+    start_time, end_time = (alert.time // 60 * 60 + offset_s for offset_s in _SIGNAL_SPAN_S)
+    return spectrograms(db, station_ids[:_SIGNAL_STATIONS], Window(start_time, end_time))[0]
 
 
 def _events_behind(db: Database, alert: Alert) -> list[Row]:

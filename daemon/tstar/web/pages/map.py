@@ -40,7 +40,11 @@ def map_page(site: WebSite, db: Database, asked: MapQuery, address: Address) -> 
     view = view._replace(width_km=min(max(view.width_km, _MIN_WIDTH_KM), MAX_WIDTH_KM))
     charts = map_charts(events, stations, volcano=volcano, view=view)
     charts[0].zoom = "map"
-    moves = {"charts": charts, "moves": _moves(view, whole_view(events, {}, VolcanoSettings()), address), "address": address}
+    moves = {
+        "charts": charts,
+        "moves": _moves(view, whole_view(events, {}, VolcanoSettings()), address),
+        "address": address,
+    }
     return page | moves | {"terrain_problem": terrain_of(volcano.elevation_file)[1]}
 
 

@@ -1,7 +1,7 @@
 """The continuous record: a station's helicorder, and the spectrograms of all stations."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from pydantic import Field
 from starlette.exceptions import HTTPException
 
 from tstar.activity.places import summit_distance_km
-from tstar.records.continuous import FRAME_S, Samples
+from tstar.records.continuous import FRAME_S
 from tstar.records.waveforms import Window
 from tstar.store.continuous import background_db, continuous_span, continuous_stations, load_minute_spectra, load_trace
 from tstar.store.database import Database
@@ -42,7 +42,7 @@ class SignalQuery(TimeQuery):
 
 class _StationSignal(NamedTuple):
     title: str
-    decibels: Samples
+    decibels: np.ndarray
     """By time and line, over the station's quiet level."""
     waveform: Chart | None
 
