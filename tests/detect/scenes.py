@@ -24,15 +24,20 @@ def buffered(segments):
     return buffers
 
 
+def candidates_in(buffers, inventory, model, end_time, **settings):
+    detector, found = Detector(inventory, model, DetectionSettings(**settings)), []
+    while candidate := detector.next_detection(buffers, end_time + 100):
+        found.append(candidate)
+    return sorted(found, key=lambda candidate: candidate.event.origin.time)
+
+
+def candidates(volcano, segments, **settings):
+    end_time = max(segment.end_time for segment in segments)
+    return candidates_in(buffered(segments), inventory_of(volcano), volcano.model, end_time, **settings)
+
+
 def detect(volcano, segments, **settings):
-    detector, buffers = (
-        Detector(inventory_of(volcano), volcano.model, DetectionSettings(**settings)),
-        buffered(segments),
-    )
-    end_time, events = max(segment.end_time for segment in segments) + 100, []
-    while detection := detector.next_detection(buffers, end_time):
-        events.append(detection.event)
-    return sorted(events, key=lambda event: event.origin.time)
+    return [candidate.event for candidate in candidates(volcano, segments, **settings) if candidate.is_placed]
 
 
 def epicentral_km(one, other):

@@ -2,8 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal.windows import tukey
 
-from tests.detect.scenes import START, detect, epicentral_km
+from tests.detect.scenes import START, candidates, detect, epicentral_km
+from tstar.detect.filters import band_passed
 from tstar.errors import InputError
 from tstar.network.geometry import displace
 from tstar.records.waveforms import Window
@@ -78,8 +80,7 @@ def test_stations_may_come_and_go():
 
 def test_verticals_alone_will_do():
     quakes = [quake_at(20)]
-    verticals = [segment for segment in record(VOLCANO, quakes) if segment.channel.channel.endswith("Z")]
-    assert_found(detect(VOLCANO, verticals), quakes, within_km=1.0)
+    assert_found(detect(VOLCANO, verticals_of(record(VOLCANO, quakes))), quakes, within_km=1.0)
 
 
 def test_units_do_not_matter():
@@ -121,3 +122,70 @@ def test_another_picker_can_be_plugged_in():
 def test_a_large_network_finds_each_event_once():
     volcano, quakes = Volcano(5, cone_stations(70)), [quake_at(20, east_km=6), quake_at(32, east_km=-7, mw=2.6)]
     assert_found(detect(volcano, volcano.record(quakes, Window(START, START + 60))), quakes, within_km=0.7)
+
+
+def verticals_of(segments):
+    return [segment for segment in segments if segment.channel.channel.endswith("Z")]
+
+
+def with_burst(segment, time, gain, random):
+    first, samples = segment.index_at(time), segment.samples.astype(float)
+    before, burst = (
+        band_passed(each, (5, 15), segment.sample_rate_hz)[-60:] for each in (samples[:first], random.normal(size=200))
+    )
+    samples[first : first + 60] += gain * before.std() / burst.std() * burst * tukey(60, 0.2)
+    return replace(segment, samples=np.rint(samples).astype(np.int32))
+
+
+def test_bursts_in_the_coda_on_verticals_are_not_taken_for_s():
+    quake, random = quake_at(20), np.random.default_rng(0)
+    truth = {(pick.station_id, pick.phase): pick.time for pick in VOLCANO.truth(quake).event("x").picks}
+    segments = [
+        with_burst(segment, truth[segment.channel.station_id, "S"] + random.uniform(1, 3), 5, random)
+        for segment in verticals_of(record(VOLCANO, [quake]))
+    ]
+    events = detect(VOLCANO, segments)
+    assert_found(events, [quake], within_km=1.0)
+    assert all(abs(pick.time - truth[pick.station_id, pick.phase]) < 0.2 for pick in events[0].picks)
+
+
+def test_an_event_is_found_from_s_alone():
+    quake, random = quake_at(20), np.random.default_rng(1)
+    s_times = {pick.station_id: pick.time for pick in VOLCANO.truth(quake).event("x").picks if pick.phase == "S"}
+    noise = VOLCANO.record([], Window(START, START + 60))
+    segments = [
+        each if each in verticals_of(noise) else with_burst(each, s_times[each.channel.station_id], 8, random)
+        for each in noise
+    ]
+    (event,) = detect(VOLCANO, segments)
+    assert epicentral_km(event.origin, quake) < 0.7
+    assert sum(pick.phase == "S" for pick in event.picks) >= 7
+
+
+def test_three_verticals_give_a_signal_that_is_not_placed():
+    volcano = kizimen_like(1)
+    quakes = volcano.draw_quakes(1, START + 20, 45, mw_range=(2.4, 2.5), depth_range_km=(3, 5))
+    (candidate,) = candidates(volcano, verticals_of(record(volcano, quakes)), min_picks=6)
+    assert not candidate.is_placed
+    assert len({pick.station_id for pick in candidate.event.picks if pick.phase == "P"}) == 3
+
+
+def test_weak_faults_on_all_stations_are_no_signal():
+    random, segments = np.random.default_rng(2), VOLCANO.record([], Window(START, START + 200))
+    for time in START + np.arange(30, 180, 30):
+        lags_s = {station.id: random.uniform(0, 0.3) for station in VOLCANO.stations}
+        segments = [with_burst(each, time + lags_s[each.channel.station_id], 5, random) for each in segments]
+    assert candidates(VOLCANO, segments) == []
+
+
+def test_station_delays_undo_slow_rock_under_some_stations():
+    quakes, slow = [quake_at(20)], [station.id for station in VOLCANO.stations[:3]]
+    segments = [
+        replace(each, start_time=each.start_time + 0.3 * (each.channel.station_id in slow))
+        for each in record(VOLCANO, quakes)
+    ]
+    (plain,), (corrected,) = (
+        detect(VOLCANO, segments, station_delays=delays) for delays in (None, dict.fromkeys(slow, (0.3, 0.3)))
+    )
+    assert corrected.origin.errors.rms_s < 0.04 < plain.origin.errors.rms_s / 2
+    assert_found([corrected], quakes, within_km=0.3)

@@ -64,8 +64,8 @@ def test_the_rise_is_as_defined(gap):
     energy = np.random.default_rng(0).lognormal(sigma=3, size=160)
     energy[gap] = np.nan
     expected = []
-    for now in range(50, len(energy) - 4):
-        known = energy[now - 50 : now][np.isfinite(energy[now - 50 : now])]
+    for now in range(30, len(energy) - 4):
+        known = energy[now - 30 : now][np.isfinite(energy[now - 30 : now])]
         before = np.maximum(known.mean(), energy[now - 10 : now].mean()) if len(known) >= 20 else np.nan
         expected.append(energy[now : now + 5].mean() / before)
     assert _rise(energy) == pytest.approx(expected, nan_ok=True)

@@ -55,13 +55,15 @@ def test_the_commented_file_changes_nothing():
     assert Settings.model_validate(tomllib.loads(commented_toml())) == Settings()
 
 
-def test_the_commented_values_are_the_defaults():
+def test_the_commented_values_are_the_defaults(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "station_delays.csv").write_text("station,p_delay_s\nXX.A,0.1\n")
     written = uncommented(commented_toml({"seedlink": [{"address": "localhost"}]}))
     expected = Settings(
         seedlink=["localhost"],
         inventory=["stations.xml"],
         velocity_model="velocity_model.csv",
-        detection={"picker": "my_package.picking:pick"},
+        detection={"picker": "my_package.picking:pick", "station_delays": "station_delays.csv"},
     )
     for key in ("inventory", "velocity_model", "database", "listen", "seedlink", "ingest", "detection"):
         assert getattr(Settings.model_validate({key: written[key]}), key) == getattr(expected, key)

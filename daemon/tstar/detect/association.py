@@ -1,34 +1,50 @@
 """Which triggers belong to one earthquake.
 
-One trigger is taken as P or S, which fixes an origin time for every trial source. Each source is scored by the
-triggers that it explains, roughly as the log of the odds against their being chance.
+One trigger, the anchor, is taken as P or S. That fixes an origin time for every trial source, and the scene scores the
+source's arrivals. An association's score is the log of the odds against chance, summed over the sources around it.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from tstar.detect.array import PHASES, StationArray
-from tstar.detect.grid import Grid, zoomed
+from tstar.detect.grid import ZOOM, Grid, zoomed
 from tstar.detect.scene import Scene
 from tstar.detect.trigger import Trigger
+from tstar.network.geometry import distance_azimuth
 from tstar.records.arrays import Integers, Singles
 from tstar.records.events import Origin, Phase
 
-MIN_HORIZON_S = 7.0
-LONGEST_HORIZON_S = 45.0
+MIN_HORIZON_S = 7.0  # S goes about 20 km in this time, which covers a small network
+LONGEST_HORIZON_S = 45.0  # S reaches about 150 km; beyond that the distant stage takes over
 
-_MIN_TRIGGERS = 4
-# The coarse grid's wide tolerances lower every score.
-_COARSE_ALLOWANCE = 2.5
-_MAX_ANCHOR_RANK = 6
+# Chance seldom scores more on Andorra, St Helens and Ridgecrest, with each station's triggers shifted at random.
+_MIN_SCORE = 8.4
+_SCORE_PER_LOG_STATIONS = 1.2  # more stations give chance more ways to line up
+
+# These bound the work. They were chosen at Ridgecrest, as the narrowest that keep its events in the coda.
+_COARSE_SHARE = 0.6  # of its score, a true source keeps at least this much on the coarse grid
+_MAX_SEED_RANK = 8  # a first arrival comes at one of the stations nearest to its source
+_MAX_RIVAL_RANK = 12
 _SIFTING_STATIONS = 10
-_SIFTED_NODES = 100
-_ANCHORS_PER_RIVAL = 2
+_SIFTED_NODES = 125
+_ANCHORS_PER_RIVAL = 2  # the strongest triggers, beside the first
 _MAX_RIVAL_ANCHORS = 8
+# A coarse node may yet prove the best if it scores at most this much less than the best, or this share of it.
+_CLOSE_DEFICIT = 4.0
+_CLOSE_SHARE = 0.85
+_ZOOM_REACH_CELLS = 1.2
+
+# A judgement: sources this share of the way to the stations apart are two answers, and not one with its error.
+_APART_SHARE = 0.4
+
+_SCORE = attrgetter("score")
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,25 @@ class Association:
     score: float
     triggers: Mapping[tuple[str, Phase], Trigger]
     """By station and phase."""
+    runner_up: "Association | None" = None
+    """The best source elsewhere that could have made the same signal."""
+
+    @property
+    def strongest_first(self) -> list[Trigger]:
+        return sorted(self.triggers.values(), key=lambda trigger: (-trigger.strength, trigger))
+
+
+class _Scores(NamedTuple):
+    """Of some nodes of a grid, for one anchor. The last axis follows `nodes`."""
+
+    nodes: Integers
+    leads_s: Singles
+    """From the origin to the anchor."""
+    totals: Singles
+    """By the rank of the farthest station that counts."""
+    arrivals: Singles
+    matches: Integers
+    """These two are by phase and rank: each arrival's score, and the index of its trigger."""
 
 
 class Associator:
@@ -46,8 +81,7 @@ class Associator:
         self.array = array
         self._grid_of = grid_of
         grid = grid_of(array)
-        # More stations give chance more ways to line up.
-        self._least_score = 9.5 + 1.5 * math.log(len(array.sensors))
+        self._min_score = _MIN_SCORE + _SCORE_PER_LOG_STATIONS * math.log(len(array.sensors))
         spread_s = grid.times_s[1].max(axis=0) - grid.times_s[0, 0]
         horizons_s = np.clip(np.ceil(spread_s) + 2.0, MIN_HORIZON_S, LONGEST_HORIZON_S)
         self.horizon_s = float(horizons_s.max())
@@ -56,79 +90,127 @@ class Associator:
         self.near_horizon_s = float(horizons_s[ordinary].max())
         """The same for an earthquake under the network."""
 
-    def anchored_at(self, anchor: Trigger, phase: Phase, scene: Scene) -> Association | None:
-        """The best earthquake whose `phase` comes at about the time of `anchor`, if it is beyond chance."""
-        if not self._is_enough(scene.triggers):
-            return None
-        grid = self._grid_of(self.array)
-        association, node = self._search(grid, anchor, phase, scene, _MAX_ANCHOR_RANK)
-        if not self._is_likely(association, self._least_score - _COARSE_ALLOWANCE):
-            return None
-        association, _ = self._search(zoomed(self.array, grid, node), anchor, phase, scene, len(self.array.sensors))
-        return association if self._is_likely(association, self._least_score) else None
+    def explain(self, seed: Trigger, scene: Scene) -> list[Association]:
+        """The earthquake that begins with the seed, if there is one, after any that makes better use of its triggers.
 
-    def best_rival(self, association: Association, scene: Scene) -> Association:
-        """The best use of the association's triggers, which may be the association itself.
-
-        Its strongest triggers are tried as either phase, then those of any better earthquake that this finds.
+        A small earthquake may show no P at all, so the seed is tried as S too. Then the first and the strongest
+        triggers of the best earthquake so far are tried as either phase. That keeps a foreshock or a stray trigger
+        from pulling a larger earthquake's triggers to the wrong place.
         """
-        tried: set[Trigger] = set()
+        phases = scene.likely_phases(seed)
+        found = [
+            each for phase in phases for each in self._anchored(seed, phase, scene, _MAX_SEED_RANK, self._min_score)
+        ]
+        own = max((each for each in found if seed in each.triggers.values()), key=_SCORE, default=None)
+        if own is None or not self._is_likely(own):
+            return []
+        best, tried = own, {seed}
         for _ in range(_MAX_RIVAL_ANCHORS):
-            strongest = sorted(association.triggers.values(), key=lambda trigger: (-trigger.strength, trigger))
-            anchor = next((trigger for trigger in strongest[:_ANCHORS_PER_RIVAL] if trigger not in tried), None)
+            anchors = min(best.triggers.values()), *best.strongest_first[:_ANCHORS_PER_RIVAL]
+            anchor = next((each for each in anchors if each not in tried), None)
             if anchor is None:
                 break
             tried.add(anchor)
-            rivals = filter(None, (self.anchored_at(anchor, phase, scene) for phase in PHASES))
-            association = max([association, *rivals], key=lambda found: found.score)
-        return association
+            found += [
+                each for phase in PHASES for each in self._anchored(anchor, phase, scene, _MAX_RIVAL_RANK, best.score)
+            ]
+            best = max(filter(self._is_likely, found), key=_SCORE)
+        chosen = [best] if seed in best.triggers.values() else [best, own]
+        return [replace(each, runner_up=self._runner_up(each, found)) for each in chosen]
 
-    def _is_likely(self, association: Association, least_score: float) -> bool:
-        return association.score >= least_score and self._is_enough(list(association.triggers.values()))
+    def _is_likely(self, association: Association) -> bool:
+        stations = {station_id for station_id, _ in association.triggers}
+        return len(stations) >= self.array.settings.min_stations and association.score >= self._min_score
 
-    def _is_enough(self, triggers: Sequence[Trigger]) -> bool:
-        stations = {trigger.station_id for trigger in triggers}
-        return len(triggers) >= _MIN_TRIGGERS and len(stations) >= self.array.settings.min_stations
+    def _runner_up(self, association: Association, found: list[Association]) -> Association | None:
+        here, strongest, apart_km = association.origin, association.strongest_first[0], self._apart_km(association)
+        elsewhere = (
+            other
+            for other in found
+            if strongest in other.triggers.values()
+            and distance_azimuth(here.latitude, here.longitude, other.origin.latitude, other.origin.longitude)[0]
+            > apart_km
+        )
+        return max(elsewhere, key=_SCORE, default=None)
 
-    def _search(
-        self, grid: Grid, anchor: Trigger, phase: Phase, scene: Scene, max_rank: int
-    ) -> tuple[Association, int]:
-        """Only nodes that have the anchor's station among their `max_rank` nearest are tried."""
+    def _apart_km(self, association: Association) -> float:
+        return _APART_SHARE * self.array.typical_range_km(association.origin, {key[0] for key in association.triggers})
+
+    def _anchored(
+        self, anchor: Trigger, phase: Phase, scene: Scene, max_rank: int, score_to_beat: float
+    ) -> list[Association]:
+        """The best sources whose `phase` comes at the time of `anchor`, if the coarse grid gives them a chance.
+
+        The coarse grid can misjudge close rivals. So after its best node, the best one beyond that node's zoom is
+        looked at too, and the best one that would be a different answer altogether.
+        """
+        grid = self._grid_of(self.array)
+        coarse = self._search(grid, anchor, phase, scene, max_rank)
+        if coarse is None:
+            return []
+        totals = coarse.totals.max(axis=0)
+        if _log_sum_exp(totals) < _COARSE_SHARE * score_to_beat:
+            return []
+        node = int(coarse.nodes[totals.argmax()])
+        best = self._closer_look(grid, node, anchor, phase, scene)
+        if not best.triggers:
+            return []
+        places = grid.latitudes[coarse.nodes], grid.longitudes[coarse.nodes]
+        offsets_km, _ = distance_azimuth(grid.latitudes[node], grid.longitudes[node], *places)
+        cells = np.hypot(offsets_km, grid.depths_km[coarse.nodes] - grid.depths_km[node]) / grid.spacings_km[node]
+        is_close = totals > min(totals.max() - _CLOSE_DEFICIT, _CLOSE_SHARE * totals.max())
+        others = {
+            int(coarse.nodes[np.where(is_other, totals, -np.inf).argmax()])
+            for is_other in (is_close & (cells > _ZOOM_REACH_CELLS), is_close & (offsets_km > self._apart_km(best)))
+            if is_other.any() and best.score > _COARSE_SHARE * score_to_beat
+        }
+        return [best, *(self._closer_look(grid, other, anchor, phase, scene) for other in sorted(others))]
+
+    def _closer_look(self, coarse: Grid, node: int, anchor: Trigger, phase: Phase, scene: Scene) -> Association:
+        grid = zoomed(self.array, coarse, node)
+        scores = self._search(grid, anchor, phase, scene, len(self.array.sensors))
+        assert scores is not None
+        last_rank, best = np.unravel_index(np.argmax(scores.totals), scores.totals.shape)
+        triggers = {}
+        for column, rank in np.argwhere(scores.arrivals[:, : last_rank + 1, best] > 0).tolist():
+            trigger = scene.triggers[scores.matches[column, rank, best]]
+            triggers[trigger.station_id, PHASES[column]] = trigger
+        place = (float(values[scores.nodes[best]]) for values in (grid.latitudes, grid.longitudes, grid.depths_km))
+        latitude, longitude, depth_km = place
+        origin = Origin(anchor.time - float(scores.leads_s[best]), latitude, longitude, depth_km)
+        return Association(origin, _log_sum_exp(scores.totals.max(axis=0)) - 3 * math.log(ZOOM), triggers)
+
+    def _search(self, grid: Grid, anchor: Trigger, phase: Phase, scene: Scene, max_rank: int) -> _Scores | None:
+        """Score the nodes that have the anchor's station among their `max_rank` nearest, if there are any.
+
+        On a large network, each node's nearest stations first sift out the nodes that are worth scoring on all.
+        """
         ranks, nodes = np.nonzero(grid.stations[:max_rank] == self.array.index[anchor.station_id])
         if not len(nodes):
-            return Association(Origin(anchor.time, 0, 0, 0), -math.inf, {}), 0
-        lead_s = grid.times_s[PHASES.index(phase), ranks, nodes]
+            return None
+        leads_s = grid.times_s[PHASES.index(phase), ranks, nodes]
         if len(self.array.sensors) > _SIFTING_STATIONS and len(nodes) > _SIFTED_NODES:
-            totals, _, _ = _score(grid, nodes, _SIFTING_STATIONS, anchor.time, lead_s, scene)
-            kept = np.argpartition(totals.max(axis=0), -_SIFTED_NODES)[-_SIFTED_NODES:]
-            nodes, lead_s = nodes[kept], lead_s[kept]
-        totals, scores, matches = _score(grid, nodes, len(self.array.sensors), anchor.time, lead_s, scene)
-        last_rank, best = np.unravel_index(np.argmax(totals), totals.shape)
-
-        triggers = {
-            (trigger.station_id, PHASES[column]): trigger
-            for column, rank in np.argwhere(scores[:, : last_rank + 1, best] > 0).tolist()
-            for trigger in [scene.triggers[matches[column, rank, best]]]
-        }
-        node = int(nodes[best])
-        latitude, longitude, depth_km = (float(a[node]) for a in (grid.latitudes, grid.longitudes, grid.depths_km))
-        origin = Origin(anchor.time - float(lead_s[best]), latitude, longitude, depth_km)
-        return Association(origin, float(totals[last_rank, best]), triggers), node
+            totals = _score(grid, nodes, _SIFTING_STATIONS, anchor.time, leads_s, scene).totals.max(axis=0)
+            kept = np.argpartition(totals, -_SIFTED_NODES)[-_SIFTED_NODES:]
+            nodes, leads_s = nodes[kept], leads_s[kept]
+        return _score(grid, nodes, len(self.array.sensors), anchor.time, leads_s, scene)
 
 
-def _score(
-    grid: Grid, nodes: Integers, ranks: int, time: float, lead_s: Singles, scene: Scene
-) -> tuple[Singles, Singles, Integers]:
-    """For sources `lead_s` before `time`: the score out to each rank, and each arrival's score and trigger."""
+def _score(grid: Grid, nodes: Integers, ranks: int, time: float, leads_s: Singles, scene: Scene) -> _Scores:
     stations = grid.stations[:ranks].take(nodes, axis=-1)
     times_s, sigmas_s, costs = (
         np.array([by_phase[:ranks].take(nodes, axis=-1) for by_phase in values])
         for values in (grid.times_s, grid.sigmas_s, grid.costs)
     )
-    scores, matches = scene.match(stations, time, times_s - lead_s, sigmas_s, costs)
+    arrivals, matches = scene.match(stations, time, times_s - leads_s, sigmas_s, costs)
     # An earthquake is seen out to some distance: silence nearer than that counts against it.
-    totals = scores[0] + scores[1]
+    totals = arrivals[0] + arrivals[1]
     totals -= scene.silence_costs.take(stations) * (totals == 0)
     for nearer, total in pairwise(totals):
         total += nearer
-    return totals, scores, matches
+    return _Scores(nodes, leads_s, totals, arrivals, matches)
+
+
+def _log_sum_exp(values: Singles) -> float:
+    peak = values.max()
+    return float(peak + np.log(np.exp(values - peak).sum()))

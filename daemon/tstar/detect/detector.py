@@ -17,8 +17,8 @@ from tstar.settings.detection import DetectionSettings
 TRIGGER_STEP_S = MIN_HORIZON_S - TRIGGER_LAG_S
 """Long steps are cheaper, and a trigger found this late is still in time for its decision."""
 
-_ROLL_CALL_S = 10
-_ABSENCE_S = 120
+_ROLL_CALL_S = 10  # a judgement: a new station counts soon, and the grid is not rebuilt for each packet
+_ABSENCE_S = 120  # a judgement: longer than a telemetry hiccup
 
 MEMORY_S = _ABSENCE_S + 60
 """Data from this long before a moment restore the detector's state at that moment."""

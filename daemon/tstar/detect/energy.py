@@ -12,8 +12,8 @@ from tstar.records.arrays import Floats, Integers
 from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Segment, Window
 
-BINS_PER_S = 10
-_ORDER = 3
+BINS_PER_S = 10  # association needs times no finer; the picker refines them
+_ORDER = 3  # steep enough to keep the microseism out of the lowest band
 
 
 class BandEnergy:

@@ -10,7 +10,7 @@ from tstar.records.arrays import Floats
 
 Band = tuple[float, float]
 
-_HIGHEST_SHARE_OF_RATE = 0.42
+_HIGHEST_SHARE_OF_RATE = 0.42  # a digitiser's own filter cuts in at about 0.4
 
 
 def band_at_rate(band_hz: Band, sample_rate_hz: float) -> Band:

@@ -1,4 +1,7 @@
-"""Decides on triggers one by one, each at a fixed time after it, so that the data alone fix the result."""
+"""The finder decides on seeds one by one, each at a fixed time after it, so that the data alone fix the result.
+
+A seed is a trigger of full strength. Weaker triggers only support an earthquake that a seed begins.
+"""
 
 import copy
 import logging
@@ -15,7 +18,6 @@ import numpy as np
 from tstar.detect.array import PHASES, StationArray
 from tstar.detect.association import LONGEST_HORIZON_S, Association, Associator
 from tstar.detect.kinds import event_kind
-from tstar.detect.location import Location
 from tstar.detect.neighbourhoods import Neighbourhoods
 from tstar.detect.picker import Picker
 from tstar.detect.plugins import PickFunction
@@ -23,18 +25,19 @@ from tstar.detect.refinement import refine
 from tstar.detect.scene import Scene
 from tstar.detect.trigger import TRIGGER_LAG_S, Trigger
 from tstar.detect.waveforms import Waveforms
-from tstar.records.arrays import Floats, Mask
+from tstar.records.arrays import Floats
 from tstar.records.events import Event, Origin, Pick
-from tstar.records.times import iso_time, to_datetime
+from tstar.records.times import iso_time, time_id
 from tstar.records.waveforms import Window
 
 logger = logging.getLogger(__name__)
 
 _TIME = attrgetter("time")
-_MIN_SHADOW_S = 4.0
-_SAME_ARRIVAL_S = 0.4
+_SCENE_S = 30.0  # before a seed: long enough to show how often each station triggers, and within the detector's memory
+_SAME_ARRIVAL_S = 0.4  # two standard deviations between a trigger and its onset
+# A seed this strong may be the P of a remote earthquake, and is worth a wait or a look ahead. Noise seldom reaches it.
 _NOTABLE_STRENGTH = 3.0
-_AFTER_LAST_ARRIVAL_S = 2.0
+_AFTER_LAST_ARRIVAL_S = 2.0  # for the trigger's lag and the error of the predicted time
 
 
 class Candidate(NamedTuple):
@@ -48,9 +51,6 @@ class Candidate(NamedTuple):
     """False if the picks cannot place it. Its origin is then only a guess, and it is no event for the catalogue."""
 
 
-Detection = Candidate  # until the local stage has the new name
-
-
 class _Passage(NamedTuple):
     """When an earthquake's waves passed the stations; arrays by station and phase."""
 
@@ -58,7 +58,6 @@ class _Passage(NamedTuple):
     picks: tuple[Pick, ...]
     arrival_times: Floats
     tolerances_s: Floats
-    shadow_end_times: Floats
     end_time: float
 
 
@@ -67,67 +66,69 @@ class EventFinder:
         self._plugin = plugin
         self._array = array
         self._neighbourhoods = Neighbourhoods(array)
-        self._undecided: list[Trigger] = []
-        self._strays: list[Trigger] = []
+        self._triggers: list[Trigger] = []  # that no earthquake has taken
+        self._seeds: list[Trigger] = []  # those of them that may still begin one
         self._passages: list[_Passage] = []
         self._put_off_until = -math.inf
 
     @property
     def next_seed_time(self) -> float:
-        return self._undecided[0].time if self._undecided else math.inf
+        return self._seeds[0].time if self._seeds else math.inf
 
     @property
     def next_decision_time(self) -> float:
-        if not self._undecided:
+        if not self._seeds:
             return math.inf
-        seed = self._undecided[0]
+        seed = self._seeds[0]
         return max(seed.time + self._neighbourhoods.around(seed.station_id).near_horizon_s, self._put_off_until)
 
     def take_over(self, earlier: "EventFinder") -> None:
         """Carry on from a finder that had other stations."""
-        self.add(earlier._undecided)
-        self._strays = [stray for stray in earlier._strays if stray.station_id in self._array.index]
+        self._triggers = [trigger for trigger in earlier._triggers if trigger.station_id in self._array.index]
+        self._seeds = [seed for seed in earlier._seeds if seed.station_id in self._array.index]
         self._passages = [self._passage(past.origin, past.picks) for past in earlier._passages]
 
     def add(self, triggers: Iterable[Trigger]) -> None:
+        if self._triggers:
+            needed_time = min(self.next_seed_time, self._triggers[-1].time) - 2 * _SCENE_S
+            del self._triggers[: bisect_right(self._triggers, needed_time, key=_TIME)]
         for trigger in triggers:
-            if trigger.station_id in self._array.index:
-                insort(self._undecided, trigger)
+            insort(self._triggers, trigger)
+            if trigger.strength >= 1:
+                insort(self._seeds, trigger)
 
     def decide_next(self, waveforms: Waveforms, until_time: float, may_wait: bool = True) -> Candidate | None:
-        """Take one step toward deciding on the oldest trigger, with the data up to `until_time`."""
-        seed = self._undecided[0]
+        """Take one step toward deciding on the oldest seed, with the data up to `until_time`."""
+        seed = self._seeds[0]
         try:
             return self._decide(waveforms, seed, until_time, may_wait)
         except (ArithmeticError, LookupError, ValueError):
             logger.exception("Gave up on the trigger of %s at %s", seed.station_id, iso_time(seed.time))
-            self._undecided = [trigger for trigger in self._undecided if trigger != seed]
+            self._take_out({seed})
             return None
 
     def _decide(self, waveforms: Waveforms, seed: Trigger, until_time: float, may_wait: bool) -> Candidate | None:
         associator = self._neighbourhoods.around(seed.station_id)
-        self._strays = self._strays[bisect_right(self._strays, seed.time - LONGEST_HORIZON_S / 2, key=_TIME) :]
         self._passages = [past for past in self._passages if past.end_time > seed.time - LONGEST_HORIZON_S]
         associations = self._associations(associator, waveforms, seed, until_time)
         if may_wait and (ready_time := self._ready_time(associator, seed, associations)) > until_time:
             self._put_off_until = ready_time
             return None
         for association in associations:
-            location = refine(
-                self._array, association, Picker(waveforms, until_time, self._taken_times(), self._plugin)
-            )
-            if location:
-                self._remember(association, location)
-                origin = location.origin
-                event = Event(event_id(origin), origin, location.picks, event_kind(origin, self._array.sensors))
-                return Candidate(event, seed.time, until_time)
-        insort(self._strays, self._undecided.pop(0))
+            picker = Picker(waveforms, until_time, self._taken_times(), self._plugin)
+            if found := refine(self._array, association, picker):
+                origin = found.origin
+                self._passages = [*self._passages, self._passage(origin, found.picks)]
+                self._take_out(set(association.triggers.values()))
+                event = Event(time_id(origin.time), origin, found.picks, event_kind(origin, self._array.sensors))
+                return Candidate(event, seed.time, until_time, found.is_placed)
+        del self._seeds[0]
         return None
 
     def _ready_time(self, associator: Associator, seed: Trigger, associations: list[Association]) -> float:
         """When all the triggers will have come that could change the verdict."""
         if not associations:
-            return seed.time + associator.horizon_s if self._is_notable(seed) else -math.inf
+            return seed.time + associator.horizon_s if seed.strength >= _NOTABLE_STRENGTH else -math.inf
         best = associations[0]
         if sum(phase == "S" for _, phase in best.triggers) < 2:  # it may be the P of a remote earthquake
             return seed.time + associator.horizon_s
@@ -141,14 +142,9 @@ class EventFinder:
         self, associator: Associator, waveforms: Waveforms, seed: Trigger, until_time: float
     ) -> list[Association]:
         """The seed's own earthquake, after any that makes better use of its triggers."""
-        if self._marks([seed])[0][0]:
+        if not self._unexplained([seed]):
             return []
-        scene = self._scene(associator, waveforms, seed, until_time)
-        own = associator.anchored_at(seed, "P", scene)
-        if own is None or seed not in own.triggers.values():
-            return []
-        best = associator.best_rival(own, scene)
-        return [best] if seed in best.triggers.values() else [best, own]
+        return associator.explain(seed, self._scene(associator, waveforms, seed, until_time))
 
     def _taken_times(self) -> dict[str, list[float]]:
         times = defaultdict(list)
@@ -159,43 +155,34 @@ class EventFinder:
     def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Candidate]:
         """What the strong undecided triggers would give if the data ended at `until_time`. Nothing is decided."""
         draft = copy.copy(self)
-        draft._undecided, draft._strays = list(self._undecided), list(self._strays)
+        draft._triggers = list(self._triggers)
+        draft._seeds = [seed for seed in self._seeds if seed.strength >= _NOTABLE_STRENGTH]
         found = []
         while draft.next_seed_time <= until_time - TRIGGER_LAG_S:
-            if draft._undecided[0].strength >= _NOTABLE_STRENGTH:
-                found.append(draft.decide_next(waveforms, until_time, may_wait=False))
-            else:
-                insort(draft._strays, draft._undecided.pop(0))
+            found.append(draft.decide_next(waveforms, until_time, may_wait=False))
         return [candidate for candidate in found if candidate]
 
     def _scene(self, associator: Associator, waveforms: Waveforms, seed: Trigger, until_time: float) -> Scene:
-        known = self._undecided[: bisect_right(self._undecided, until_time - TRIGGER_LAG_S, key=_TIME)]
-        recent = self._strays[bisect_right(self._strays, seed.time - associator.horizon_s / 2, key=_TIME) :]
-        triggers = [trigger for trigger in recent + known if trigger.station_id in associator.array.index]
-        is_known, is_shadowed = self._marks(triggers)
+        limits = seed.time - _SCENE_S, until_time - TRIGGER_LAG_S
+        known = self._triggers[slice(*(bisect_right(self._triggers, time, key=_TIME) for time in limits))]
+        triggers = self._unexplained([trigger for trigger in known if trigger.station_id in associator.array.index])
         moment = Window(seed.time, seed.time + TRIGGER_LAG_S)
         working = [any(waveforms.read(c.id, moment) for c in sensor.channels) for sensor in associator.array.sensors]
-        return Scene(associator.array, list(compress(triggers, ~is_known)), is_shadowed[~is_known], np.array(working))
+        return Scene(associator.array, triggers, np.array(working), limits[1] - limits[0])
 
-    def _marks(self, triggers: Sequence[Trigger]) -> tuple[Mask, Mask]:
-        """Which triggers are arrivals of earthquakes already found, and which came while one shook their station."""
+    def _unexplained(self, triggers: Sequence[Trigger]) -> list[Trigger]:
+        """Those that are not arrivals of the earthquakes already found."""
         stations = np.array([self._array.index[trigger.station_id] for trigger in triggers], dtype=int)
-        times = np.array([trigger.time for trigger in triggers])
-        is_known, is_shadowed = np.zeros((2, len(triggers)), dtype=bool)
+        times = np.array([trigger.time for trigger in triggers])[:, None]
+        is_free = np.ones(len(triggers), dtype=bool)
         for past in self._passages:
-            lags_s = times[:, None] - past.arrival_times[stations]
-            is_known |= (np.abs(lags_s) <= past.tolerances_s[stations]).any(axis=1)
-            is_shadowed |= (lags_s[:, 0] > 0) & (times < past.shadow_end_times[stations])
-        return is_known, is_shadowed
+            is_free &= (np.abs(times - past.arrival_times[stations]) > past.tolerances_s[stations]).all(axis=1)
+        return list(compress(triggers, is_free))
 
-    def _is_notable(self, trigger: Trigger) -> bool:
-        return trigger.strength >= _NOTABLE_STRENGTH and not self._marks([trigger])[1][0]
-
-    def _remember(self, association: Association, location: Location) -> None:
-        self._passages = [*self._passages, self._passage(location.origin, location.picks)]
-        taken = set(association.triggers.values())
-        self._undecided = [trigger for trigger in self._undecided if trigger not in taken]
-        self._strays = [trigger for trigger in self._strays if trigger not in taken]
+    def _take_out(self, taken: set[Trigger]) -> None:
+        for triggers in self._triggers, self._seeds:
+            stop = bisect_right(triggers, max(taken))
+            triggers[:stop] = [trigger for trigger in triggers[:stop] if trigger not in taken]
 
     def _passage(self, origin: Origin, picks: tuple[Pick, ...]) -> _Passage:
         travel_s = self._array.paths(origin.latitude, origin.longitude, origin.depth_km).time_s[0]
@@ -205,10 +192,8 @@ class EventFinder:
             if pick.station_id in self._array.index:
                 place = self._array.index[pick.station_id], PHASES.index(pick.phase)
                 arrival_times[place], tolerances_s[place] = pick.time, _SAME_ARRIVAL_S
-        shadow_end_times = arrival_times[:, 1] + np.maximum(travel_s[:, 1], _MIN_SHADOW_S)
-        return _Passage(origin, picks, arrival_times, tolerances_s, shadow_end_times, shadow_end_times.max())
+        return _Passage(origin, picks, arrival_times, tolerances_s, (arrival_times + tolerances_s).max())
 
 
 def event_id(origin: Origin) -> str:
-    """The origin time to a hundredth of a second, so that the same data give the same id."""
-    return to_datetime(round(origin.time, 2) + 0.001).strftime("%Y%m%dT%H%M%S.%f")[:-4]
+    return time_id(origin.time)

@@ -10,13 +10,16 @@ from tstar.detect.array import StationArray
 from tstar.network.geometry import displace
 from tstar.records.arrays import Floats
 
-_CELLS_PER_SIDE = 16
-_MIN_REACH_KM = 100.0
-_TRIGGER_SIGMA_S = 0.12
-_REFERENCE_SIGMA_S = 0.3
-_REMOTENESS_COST = 1.0
-_ZOOM_STEPS = np.arange(-3, 4)
-_NODES_PER_BATCH = 400
+ZOOM = 2.5
+"""How much finer a closer look is. Its five steps reach most of the way to the neighbouring nodes."""
+
+_ZOOM_STEPS = np.arange(-2, 3)
+_CELLS_PER_SIDE = 16  # a judgement: the cell's error then is about that of a trigger, on a network of 10 km
+_MIN_REACH_KM = 100.0  # as far as events are local
+_TRIGGER_SIGMA_S = 0.12  # a little more than the trigger's bin
+_REFERENCE_SIGMA_S = 0.3  # a match this loose is worth its trigger's weight; the weights were fitted with this value
+_MAX_REMOTENESS = 3.0  # a judgement: beyond it a wave is as good as plane, and farther is no less likely
+_NODES_PER_BATCH = 400  # bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +61,13 @@ def search_grid(array: StationArray) -> Grid:
 
 
 def zoomed(array: StationArray, grid: Grid, node: int) -> Grid:
-    """A grid three times as fine around one node."""
-    return _around(array, grid.latitudes[node], grid.longitudes[node], grid.depths_km[node], grid.spacings_km[node] / 3)
+    """A finer grid around one node."""
+    return _around(
+        array, grid.latitudes[node], grid.longitudes[node], grid.depths_km[node], grid.spacings_km[node] / ZOOM
+    )
 
 
-@lru_cache(maxsize=64)  # earthquakes cluster
+@lru_cache(maxsize=192)  # earthquakes cluster
 def _around(array: StationArray, latitude: float, longitude: float, depth_km: float, spacing_km: float) -> Grid:
     steps_km = _ZOOM_STEPS * spacing_km
     depths_km = np.unique(np.clip(depth_km + steps_km, array.top_depth_km, array.settings.max_depth_km))
@@ -90,6 +95,6 @@ def _grid(array: StationArray, latitudes: Floats, longitudes: Floats, depths_km:
     order = np.argsort(by_station[0][..., :1], axis=1, kind="stable")
     times_s, sigmas_s = (np.take_along_axis(values, order, axis=1).T.astype(np.float32, "C") for values in by_station)
     remoteness = array.remoteness(latitudes, longitudes, depths_km)
-    costs = np.log(sigmas_s / _REFERENCE_SIGMA_S) + _REMOTENESS_COST * np.log(np.clip(remoteness, 1, 3))
+    costs = np.log(sigmas_s / _REFERENCE_SIGMA_S) + np.log(np.clip(remoteness, 1, _MAX_REMOTENESS))
     stations = order[..., 0].T.astype(np.int16, "C")
     return Grid(latitudes, longitudes, depths_km, spacings_km, stations, times_s, sigmas_s, costs.astype(np.float32))

@@ -6,8 +6,8 @@ from tstar.network.geometry import KM_PER_DEGREE, distance_azimuth
 from tstar.records.channels import Sensor
 from tstar.records.events import EventKind, Origin
 
-_LOCAL_KM = 100.0
-_REGIONAL_KM = 20 * KM_PER_DEGREE
+_LOCAL_KM = 100.0  # about as far as the direct wave in the crust comes first
+_REGIONAL_KM = 20 * KM_PER_DEGREE  # the usual limit: beyond it, P turns below the upper mantle
 
 
 def event_kind(origin: Origin, sensors: Sequence[Sensor]) -> EventKind:

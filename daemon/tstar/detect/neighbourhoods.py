@@ -6,6 +6,7 @@ from tstar.detect.array import StationArray
 from tstar.detect.association import Associator
 from tstar.detect.grid import search_grid
 
+# Judgements: enough stations to surround any small earthquake, and the inner ones of them that share the grid.
 _STATIONS = 40
 _CORE_STATIONS = 16
 _GRIDS_KEPT = 32  # of about 6 MB each; a thousand stations have 150 neighbourhoods

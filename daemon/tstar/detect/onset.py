@@ -8,8 +8,8 @@ import numpy as np
 from tstar.numerics.averages import mean
 from tstar.records.arrays import Floats
 
-_EDGE_SAMPLES = 3
-_INDEPENDENT_SAMPLES_PER_S = 25.0
+_EDGE_SAMPLES = 3  # the fewest that give a variance
+_INDEPENDENT_SAMPLES_PER_S = 25.0  # about the width in Hz of the picker's bands
 
 
 class Onset(NamedTuple):

@@ -7,26 +7,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from tstar.detect import glitches
 from tstar.detect.filters import Band, band_passed
 from tstar.detect.onset import change_point
 from tstar.detect.plugins import CONTEXT_S, PickFunction, foreign_pick
 from tstar.detect.waveforms import Waveforms
 from tstar.numerics.averages import mean
 from tstar.records.arrays import Floats
-from tstar.records.channels import Channel, ChannelId, Sensor
+from tstar.records.channels import Channel, Sensor
 from tstar.records.events import Phase, Pick
 from tstar.records.waveforms import Recording, Segment, Window
 
-_BANDS_HZ = {"P": ((2.0, 30.0), (7.0, 35.0)), "S": ((1.5, 15.0), (6.0, 25.0))}
-# The broad band distorts an onset less, so the high one must be this much clearer to be used.
+# Unless another source is named, these were chosen against the catalogue picks of Campi Flegrei, WEBNET and Andorra.
+# The last band of each phase is the trigger's highest, for small events in a coda.
+_BANDS_HZ = {"P": ((2.0, 30.0), (7.0, 35.0), (18.0, 42.0)), "S": ((1.5, 15.0), (6.0, 25.0), (15.0, 40.0))}
+# A broader band distorts an onset less, so a higher one must be this much clearer to be used.
 _HIGH_BAND_HANDICAP = 1.3
-_CLEAR_SNR = 8.0
-_SETTLING_S = 2.0
+_CLEAR_SNR = 8.0  # no other band is tried
+_SETTLING_S = 2.0  # of the filter: three periods of its lowest corner
 _NOISE_S = 1.0
 _SIGNAL_S = 0.4
 _SMOOTHING_S = 0.15
-_SEARCH_SIGMAS = 2.5
+_SEARCH_SIGMAS = 2.5  # holds 99% of a normal law
+# A wave that swells over this time leaves the noise late, by this time over its SNR. From weak picks at St Helens for
+# P, and at Ridgecrest for S.
+_RISE_S = {"P": 0.2, "S": 0.35}
 
 
 class Expectation(NamedTuple):
@@ -35,7 +39,7 @@ class Expectation(NamedTuple):
     earliest_time: float
     """Samples before this belong to another arrival."""
     latest_time: float
-    least_snr: float
+    min_snr: float
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,6 @@ class Picker:
     plugin: PickFunction | None = None
     # A second pass over an event mostly asks the same again.
     _picks: dict[tuple[object, ...], Pick | None] = field(default_factory=dict, init=False)
-    _glitches: dict[tuple[ChannelId, float], bool] = field(default_factory=dict, init=False)
 
     def pick(self, sensor: Sensor, phase: Phase, expected: Expectation) -> Pick | None:
         reach_s = _SEARCH_SIGMAS * expected.sigma_s
@@ -58,7 +61,7 @@ class Picker:
             max(expected.time - reach_s - _NOISE_S, expected.earliest_time),
             min(expected.time + reach_s + _SIGNAL_S, expected.latest_time, self.until_time, *later_times),
         )
-        question = sensor.id, phase, window, expected.time, expected.sigma_s, expected.least_snr
+        question = sensor.id, phase, window, expected.time, expected.sigma_s, expected.min_snr
         if question not in self._picks:
             self._picks[question] = self._pick_in(window, sensor, phase, expected)
         return self._picks[question]
@@ -74,17 +77,10 @@ class Picker:
         taken_times = self.taken_times.get(sensor.station_id, ())
         if best is None or any(abs(best.time - time) <= _SIGNAL_S for time in taken_times):
             return None
-        return None if any(self._is_glitch(segment.channel, best.time) for segment in segments) else best
+        return best
 
-    def _is_glitch(self, channel: ChannelId, time: float) -> bool:
-        if (channel, time) not in self._glitches:
-            around = Window(time - glitches.BEFORE_S, min(time + glitches.AFTER_S, self.until_time))
-            records = self.waveforms.read(channel, around)
-            self._glitches[channel, time] = any(glitches.is_glitch(record, time) for record in records)
-        return self._glitches[channel, time]
-
-    def rises_above_noise(self, sensor: Sensor, pick: Pick, quiet_time: float, least_snr: float) -> bool:
-        """Whether the record after a pick exceeds that before `quiet_time` by `least_snr`, in any band."""
+    def rises_above_noise(self, sensor: Sensor, pick: Pick, quiet_time: float, min_snr: float) -> bool:
+        """Whether the record after a pick exceeds that before `quiet_time` by `min_snr`, in any band."""
         signal = Window(pick.time, min(pick.time + _SIGNAL_S, self.until_time))
         windows = signal, Window(quiet_time - _SETTLING_S, quiet_time)
         records = [self._components(sensor, pick.phase, window) for window in windows]
@@ -92,7 +88,7 @@ class Picker:
             return True
         for band_hz in _BANDS_HZ[pick.phase]:
             after, before = (mean(_power(r, band_hz).within(w)) for r, w in zip(records, windows, strict=True))
-            if after >= least_snr**2 * before:
+            if after >= min_snr**2 * before:
                 return True
         return False
 
@@ -173,7 +169,8 @@ def _onset_pick(power: Segment, phase: Phase, expected: Expectation) -> Pick | N
     if onset.sample < _SMOOTHING_S * rate_hz or len(squares) - onset.sample < _SMOOTHING_S * rate_hz:
         return None
     snr = float(np.sqrt(signal / max(noise, signal * 1e-14)))
-    if not snr >= expected.least_snr:
+    if not snr >= expected.min_snr:
         return None
     time = round(power.start_time + onset.sample / rate_hz, 4)
-    return Pick(power.channel.station_id, phase, time, round(onset.sigma_s, 4), str(power.channel), round(snr, 2))
+    sigma_s = float(np.hypot(onset.sigma_s, _RISE_S[phase] / snr))
+    return Pick(power.channel.station_id, phase, time, round(sigma_s, 4), str(power.channel), round(snr, 2))

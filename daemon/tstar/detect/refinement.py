@@ -1,68 +1,68 @@
-"""From associated triggers to a located event: pick, locate, and pick again where the location says to look."""
+"""From associated triggers to picks and a place: pick, locate, and pick again where the location says to look."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
+from tstar.detect import verdict
 from tstar.detect.array import PHASES, StationArray
 from tstar.detect.association import Association
-from tstar.detect.glitches import is_simultaneous
-from tstar.detect.location import Location, locate
+from tstar.detect.location import Doubt, locate
 from tstar.detect.picker import Expectation, Picker
+from tstar.detect.trigger import Trigger
+from tstar.records.channels import Sensor
 from tstar.records.events import Origin, Pick
 
-_TRIGGER_SIGMA_S = 0.2
+# Unless another source is named, these were chosen against the catalogue picks of Campi Flegrei, WEBNET and Andorra.
+_TRIGGER_SIGMA_S = 0.2  # between a trigger and its onset
 _MIN_SEARCH_SIGMAS_S = (0.1, 0.2)  # for P and S
+_MAX_REACH = 1.5  # stations are picked out to this many times the travel time of the farthest with a trigger
 # Noise alone passes the first at about one place in thirty. The second is for an arrival known to be there.
 _MIN_SNR = 2.7
 _MIN_SNR_IF_SURE = 1.5
-_SURE_P_SNR = 4.0
-_WORST_MISFIT = 3.0
-_TOGETHER_S = 0.4
-_CODA_DELAY_S = 0.8
-_LONGEST_P_CODA_USED = 0.7  # of the time from P to S
+_SURE_P_SNR = 4.0  # a P this clear is followed by an S
+_P_SHARE, _P_CODA_SHARE = 0.8, 0.7  # of the time from P to S: how much P is sought in, and how much S is compared with
+_MIN_P_WINDOW_S = 0.3
+
+# At St Helens, bursts in the coda on a vertical seldom pass these, and the slow swelling of P itself lasts about 0.4 s.
+_MIN_VERTICAL_S_SNR = 3.0
+_MIN_VERTICAL_S_LAG_S = 0.5
+
+_MIN_DOUBT = 0.1  # a less likely reading lies outside the region that holds 90%
 
 
-def refine(array: StationArray, association: Association, picker: Picker) -> Location | None:
+class Refined(NamedTuple):
+    origin: Origin
+    picks: tuple[Pick, ...]
+    is_placed: bool
+
+
+def refine(array: StationArray, association: Association, picker: Picker) -> Refined | None:
     """None when the waveforms do not bear the association out."""
-    first = locate(
-        array, list(_picks(array, association.origin, association, picker, follow_triggers=True)), association.origin
-    )
-    if first is None:
+    picks = list(_picks(array, association.origin, association, picker, follow_triggers=True))
+    first = locate(array, picks, association.origin)
+    start = first.origin if first else association.origin
+    picks = list(_picks(array, start, association, picker, follow_triggers=False))
+    location = locate(array, picks, start, _doubt(association))
+    if location:
+        refined = Refined(location.origin, location.picks, verdict.is_placed(array, location))
+    else:
+        refined = Refined(association.origin, tuple(sorted(picks, key=lambda p: (p.time, p.station_id))), False)
+    return refined if verdict.is_signal(array, refined.picks, picker) else None
+
+
+def _doubt(association: Association) -> Doubt | None:
+    """The picks can judge another place for the same arrivals, but not another reading of which arrival is which."""
+    other = association.runner_up
+    if other is None:
         return None
-    picks = list(_picks(array, first.origin, association, picker, follow_triggers=False))
-    location = locate(array, picks, first.origin)
-    return location if location and _is_earthquake(array, location, picker) else None
-
-
-def _is_earthquake(array: StationArray, location: Location, picker: Picker) -> bool:
-    picks, origin = location.picks, location.origin
-    if len(picks) < array.settings.min_picks or len({pick.station_id for pick in picks}) < array.settings.min_stations:
-        return False
-    if location.misfit > _WORST_MISFIT or is_simultaneous(picks):
-        return False
-    first_times = {pick.station_id: pick.time for pick in reversed(picks)}
-    is_together = np.ptp(list(first_times.values())) < _TOGETHER_S
-    if len(picks) > len(first_times):
-        return not is_together or _has_coda(array, picks, picker)
-    if any(pick.phase == "S" for pick in picks):
-        return False  # one wave, taken for P here and for S there
-    # Without both phases, anything that reaches the stations nearly together fits some remote source.
-    return not is_together and bool(
-        array.range_km(origin.latitude, origin.longitude, origin.depth_km) < array.radius_km
+    is_other_reading = any(
+        trigger.strength >= 1 and association.triggers.get(key) != trigger for key, trigger in other.triggers.items()
     )
-
-
-def _has_coda(array: StationArray, picks: Sequence[Pick], picker: Picker) -> bool:
-    """A faint fault that comes and goes on all stations passes for the P and S of a deep source, but for this."""
-    last_picks = {pick.station_id: replace(pick, time=pick.time + _CODA_DELAY_S) for pick in picks}
-    quiet_time = picks[0].time - _TRIGGER_SIGMA_S
-    shaking = sum(
-        picker.rises_above_noise(array.sensors[array.index[station_id]], pick, quiet_time, _MIN_SNR_IF_SURE)
-        for station_id, pick in last_picks.items()
-    )
-    return 3 * shaking > len(last_picks)
+    probability = float(expit(other.score - association.score))
+    return Doubt(other.origin, probability if is_other_reading and probability > _MIN_DOUBT else 0)
 
 
 def _picks(
@@ -72,31 +72,52 @@ def _picks(
     times_s = array.paths(origin.latitude, origin.longitude, origin.depth_km).time_s[0]
     sigmas_s = np.hypot(array.model_sigma_s(times_s), _MIN_SEARCH_SIGMAS_S)
     farthest_s = max(times_s[array.index[station_id], 0] for station_id, _ in association.triggers)
-    for sensor, travel_s, (p_sigma_s, s_sigma_s) in zip(
-        array.sensors, times_s.tolist(), sigmas_s.tolist(), strict=True
-    ):
+    for sensor, travel_s, sigma_s in zip(array.sensors, times_s.tolist(), sigmas_s.tolist(), strict=True):
         triggers = [association.triggers.get((sensor.station_id, phase)) for phase in PHASES]
-        if travel_s[0] > 1.5 * farthest_s or (follow_triggers and not any(triggers)):
-            continue
-        p_time, s_time = origin.time + travel_s[0], origin.time + travel_s[1]
-        lag_s = s_time - p_time
-        if triggers[0]:
-            p_time, p_sigma_s = triggers[0].time, _TRIGGER_SIGMA_S
-        latest_time = p_time + max(0.8 * lag_s, 0.3)
-        least_snr = _MIN_SNR_IF_SURE if triggers[0] else _MIN_SNR
-        p_pick = picker.pick(sensor, "P", Expectation(p_time, p_sigma_s, -np.inf, latest_time, least_snr))
-        if p_pick:
-            yield p_pick
-            # A station that delays P delays S more.
-            delay_s = p_pick.time - origin.time - travel_s[0]
-            s_time += min(max(delay_s, -p_sigma_s), p_sigma_s)
-        if triggers[1] and follow_triggers:
-            s_time, s_sigma_s = triggers[1].time, _TRIGGER_SIGMA_S
-        lag_s = s_time - (p_pick.time if p_pick else p_time)
-        is_sure = triggers[1] or (p_pick and (p_pick.snr or 0) >= _SURE_P_SNR)
-        least_snr = _MIN_SNR_IF_SURE if is_sure else _MIN_SNR
-        expected = Expectation(s_time, s_sigma_s, s_time - _LONGEST_P_CODA_USED * lag_s, np.inf, least_snr)
-        s_pick = picker.pick(sensor, "S", expected) if lag_s > 0 else None
-        quiet_time = s_time - lag_s - _TRIGGER_SIGMA_S
-        if s_pick and (triggers[1] or picker.rises_above_noise(sensor, s_pick, quiet_time, _MIN_SNR)):
-            yield s_pick
+        if any(triggers) or (travel_s[0] <= _MAX_REACH * farthest_s and not follow_triggers):
+            times = [origin.time + time_s for time_s in travel_s]
+            yield from _station_picks(picker, sensor, times, sigma_s, triggers, follow_triggers)
+
+
+def _station_picks(
+    picker: Picker,
+    sensor: Sensor,
+    times: Sequence[float],
+    sigmas_s: Sequence[float],
+    triggers: Sequence[Trigger | None],
+    follow_triggers: bool,
+) -> Iterator[Pick]:
+    """The predicted times, their errors and the triggers are those of P and S."""
+    (p_time, s_time), (p_sigma_s, s_sigma_s), (p_trigger, s_trigger) = times, sigmas_s, triggers
+    if p_trigger:
+        p_time, p_sigma_s = p_trigger.time, _TRIGGER_SIGMA_S
+    latest_time = p_time + max(_P_SHARE * (times[1] - times[0]), _MIN_P_WINDOW_S)
+    min_snr = _MIN_SNR_IF_SURE if any(triggers) else _MIN_SNR
+    p_pick = picker.pick(sensor, "P", Expectation(p_time, p_sigma_s, -np.inf, latest_time, min_snr))
+    if p_pick:
+        yield p_pick
+        p_time = p_pick.time
+        s_time += min(max(p_time - times[0], -p_sigma_s), p_sigma_s)  # a station that delays P delays S too
+    if s_trigger and follow_triggers:
+        s_time, s_sigma_s = s_trigger.time, _TRIGGER_SIGMA_S
+    if s_time <= p_time or not (sensor.horizontals or p_pick):
+        return
+    is_sure = s_trigger or (p_pick and (p_pick.snr or 0) >= _SURE_P_SNR)
+    earliest_time = s_time - _P_CODA_SHARE * (s_time - p_time)
+    expected = Expectation(s_time, s_sigma_s, earliest_time, np.inf, _MIN_SNR_IF_SURE if is_sure else _MIN_SNR)
+    s_pick = picker.pick(sensor, "S", expected)
+    if s_pick is None:
+        return
+    if not sensor.horizontals or (sensor.vertical and s_pick.channel == str(sensor.vertical.id)):
+        is_believed = bool(p_pick and _is_second_arrival(p_pick, s_pick))
+    else:
+        is_believed = bool(s_trigger) or picker.rises_above_noise(sensor, s_pick, p_time - _TRIGGER_SIGMA_S, _MIN_SNR)
+    if is_believed:
+        yield s_pick
+
+
+def _is_second_arrival(p_pick: Pick, s_pick: Pick) -> bool:
+    """Without horizontals, only a sharp new onset well after a P tells S from the coda."""
+    return s_pick.time - p_pick.time > _MIN_VERTICAL_S_LAG_S and (
+        s_pick.snr is None or s_pick.snr >= _MIN_VERTICAL_S_SNR
+    )

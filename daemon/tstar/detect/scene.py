@@ -1,25 +1,51 @@
-"""The triggers that are known at one moment, laid out so that the one nearest to any time is found at once."""
+"""What each trigger is worth as evidence of an arrival, laid out so that a trial source is scored at once.
+
+A trigger's weight is the log of the odds that it is the arrival and not chance. It falls with the number of triggers
+as good that the same station gave in the scene. So a coda or a noisy site discounts itself, and needs no rule.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tstar.detect.array import StationArray
+from tstar.detect.array import PHASES, StationArray
 from tstar.detect.energy import BINS_PER_S
 from tstar.detect.trigger import Trigger
 from tstar.records.arrays import Floats, Integers, Mask, Singles
+from tstar.records.events import Phase
 
-_MATCH_SCORE = 2.0
-_SILENT_STATION_COST = 0.8
-_SHADOW_COST = 1.5
-_MARGIN_S = 10.0
+# These were fitted together on Andorra, St Helens and Ridgecrest, to tell their weakest known earthquakes from the
+# best that chance gave once each station's triggers had been shifted by a few seconds. Pairs are for P and S.
+_MATCH_SCORES = np.array([[1.6], [2.0]])  # of a lone trigger at its threshold
+_SCORES_PER_RISE = np.array([[0.3], [0.5]])  # a rise is the ln of a strength
+_COST_PER_WEAKNESS = 0.4  # for a rise below 0, in addition
+_WRONG_COMPONENT_COSTS = np.array([[1.3], [0.4]])  # for each unit of verticality that speaks for the other phase
+_MAX_VERTICALITY = 1.5
+_CHANCE_INTERVAL_S = 76.0  # one more trigger as good in this time halves the odds of a trigger at its threshold
+_OWN_TRIGGERS = 0.5  # of the better triggers, this many are the earthquake's own other phase
+_SILENT_STATION_COST = 1.1
+# S rises out of the coda of P, so a rise beyond this is ever more likely a first arrival.
+_BEST_S_RISE = 2.75
+# On a vertical alone a burst of coda looks like S, and a strong first onset is P. So at St Helens an S there does
+# little more than excuse the station, and not even that if it is the first trigger and exceeds this rise.
+_MAX_VERTICAL_S_RISE = 2.0
+_VERTICAL_S_COST = 1.7
+_MAX_VERTICAL_S_SCORE = 0.8
+
+_MIN_SEED_WEIGHT = 0.5  # a higher value loses events in the coda at Ridgecrest
+_TAIL_DEGREES = 4  # of Student's t law: real rock delays some arrivals much more than the rest
+_MARGIN_S = 10.0  # an arrival this far from every trigger matches none
 
 
 class Scene:
-    """The stations' time axes are laid end to end. A table then gives the best trigger for each moment and phase."""
+    """The triggers known at one moment, over `duration_s`, and the stations that had data.
 
-    def __init__(self, array: StationArray, triggers: Sequence[Trigger], is_shadowed: Mask, is_working: Mask) -> None:
+    The stations' time axes are laid end to end. A table then gives the best trigger for each moment and phase, so that
+    the cost of a search does not grow with the number of triggers.
+    """
+
+    def __init__(self, array: StationArray, triggers: Sequence[Trigger], is_working: Mask, duration_s: float) -> None:
         self.triggers = triggers
         self.silence_costs = (_SILENT_STATION_COST * is_working).astype(np.float32)
         times = np.array([trigger.time for trigger in triggers])
@@ -27,38 +53,41 @@ class Scene:
         self._start_time = times.min() - _MARGIN_S
         self._bins = round((times.max() + _MARGIN_S - self._start_time) * BINS_PER_S)
         self._places = (stations * self._bins + np.round((times - self._start_time) * BINS_PER_S)).astype(np.float32)
-        self._weights = _weights(triggers, is_shadowed).astype(np.float32)
-        self._best = np.array([self._best_triggers(weights, len(array.sensors)) for weights in self._weights])
+        self._weights = _weights(triggers, stations, duration_s).astype(np.float32)
+        self._best = [self._best_triggers(weights, len(array.sensors)) for weights in self._weights]
+
+    def likely_phases(self, trigger: Trigger) -> list[Phase]:
+        """Those as which the trigger is worth a search of its own. This bounds the work in a coda."""
+        weights = self._weights[:, self.triggers.index(trigger)]
+        return [phase for phase, weight in zip(PHASES, weights, strict=True) if weight >= _MIN_SEED_WEIGHT]
 
     def _best_triggers(self, weights: Singles, stations: int) -> Integers:
-        """For each bin, the better of the trigger before it and the one after it."""
+        """For each bin, the trigger before it or the one after it. The weightier takes more of the time between."""
         order = np.argsort(self._places)
-        places, weights = self._places[order], weights[order]
-        gaps = np.diff(places)
-        shares = np.clip(0.5 - 0.15 * np.diff(weights), 0.05, 0.95)
-        borders = np.ceil(places[:-1] + shares * gaps).astype(int)
+        places = self._places[order]
+        shares = np.clip(0.5 - 0.15 * np.diff(weights[order]), 0.05, 0.95)
+        borders = np.ceil(places[:-1] + shares * np.minimum(np.diff(places), 2 * _MARGIN_S * BINS_PER_S)).astype(int)
         return np.repeat(order, np.diff(borders, prepend=0, append=stations * self._bins))
 
     def match(
         self, stations: NDArray[np.int16], time: float, lags_s: Singles, sigmas_s: Singles, costs: Singles
     ) -> tuple[Singles, Integers]:
-        """The score of arrivals expected `lags_s` after `time`, and their triggers. The first axis is the phase."""
+        """The scores of arrivals expected `lags_s` after `time`, and their triggers. The first axis is the phase."""
         places = lags_s + np.float32(time - self._start_time)
         places *= BINS_PER_S
         np.clip(places, 0, self._bins - 1, out=places)
         places += stations * np.float32(self._bins)
-        bins = places.astype(np.intp)
-        matches = np.array([self._best[phase].take(bins[phase]) for phase in (0, 1)])
+        matches = np.array([best.take(bins) for best, bins in zip(self._best, places.astype(np.intp), strict=True)])
+        # In place, since the arrays are large.
         scores = places - self._places.take(matches)
         scores /= sigmas_s
         np.square(scores, out=scores)
-        scores *= 0.25 / BINS_PER_S**2
-        # Slower than a normal law's fall, because real rock delays some arrivals much more than the rest.
+        scores *= 1 / (_TAIL_DEGREES * BINS_PER_S**2)
         np.log1p(scores, out=scores)
-        scores *= -2.5
+        scores *= -(_TAIL_DEGREES + 1) / 2
         scores -= costs
-        for phase in (0, 1):
-            scores[phase] += self._weights[phase].take(matches[phase])
+        for score, weights, matched in zip(scores, self._weights, matches, strict=True):
+            score += weights.take(matched)
         np.maximum(scores, 0, out=scores)
         # A trigger is one phase only.
         is_shared, is_s = matches[0] == matches[1], scores[1] > scores[0]
@@ -67,11 +96,23 @@ class Scene:
         return scores, matches
 
 
-def _weights(triggers: Sequence[Trigger], is_shadowed: Mask) -> Floats:
+def _weights(triggers: Sequence[Trigger], stations: Integers, duration_s: float) -> Floats:
     """The evidence in each trigger if it comes on time, as P and as S."""
-    weight = _MATCH_SCORE - _SHADOW_COST * is_shadowed
-    rise = np.log([trigger.strength for trigger in triggers])
-    lean = 0.7 * np.clip([trigger.verticality for trigger in triggers], -1.5, 1.5)
-    # S rises out of the coda of P, so a very great rise is a first arrival.
-    s_rise = np.clip(np.minimum(rise, 5.5 - rise), -1, 2.5)
-    return weight + np.array([0.5 * np.minimum(rise, 8) + np.minimum(lean, 0), 0.5 * s_rise - np.maximum(lean, 0)])
+    times, _, strengths, verticalities, has_horizontals = zip(*triggers, strict=True)
+    rise, verticality = np.log(strengths), np.array(verticalities)
+    merits = _SCORES_PER_RISE * np.array([rise, np.clip(2 * _BEST_S_RISE - rise, -1, rise)])
+    merits += _COST_PER_WEAKNESS * np.minimum(rise, 0)
+    merits -= _WRONG_COMPONENT_COSTS * np.clip([-verticality, verticality], 0, _MAX_VERTICALITY)
+    better = np.empty_like(merits)
+    for merit, counts in zip(merits, better, strict=True):
+        order = np.lexsort((-merit, stations))
+        counts[order] = np.arange(len(order)) - np.searchsorted(stations[order], stations[order])
+    chance = np.maximum(better - _OWN_TRIGGERS * (rise > 0), 0) * _CHANCE_INTERVAL_S / duration_s
+    weights = _MATCH_SCORES - np.log(np.exp(-merits) + chance)
+    on_vertical = np.minimum(weights[1] - _VERTICAL_S_COST, _MAX_VERTICAL_S_SCORE)
+    for strong in np.flatnonzero((rise > _MAX_VERTICAL_S_RISE) & ~np.array(has_horizontals)):
+        lags_s = times[strong] - np.array(times)
+        if not np.any((stations == stations[strong]) & (rise > 0) & (lags_s > 0) & (lags_s < _MARGIN_S)):
+            on_vertical[strong] -= rise[strong] - _MAX_VERTICAL_S_RISE
+    weights[1] = np.where(has_horizontals, weights[1], on_vertical)
+    return weights

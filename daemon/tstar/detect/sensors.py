@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from tstar.records.channels import Sensor
 
-MIN_SAMPLE_RATE_HZ = 19.0
+MIN_SAMPLE_RATE_HZ = 19.0  # admits 20 Hz, the lowest usual rate that holds the trigger's lowest band
 
 
 def detection_sensors(sensors: Iterable[Sensor]) -> list[Sensor]:

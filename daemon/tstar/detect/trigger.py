@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,22 @@ from tstar.detect.waveforms import Waveforms
 from tstar.records.arrays import Floats
 from tstar.records.channels import Sensor
 
-_BANDS_HZ = ((2.0, 8.0), (7.0, 28.0))
-# Noise in a narrower band has fewer degrees of freedom, and so rises further by chance.
-_WIDEST_BAND_HZ = 21.0
+# Low-frequency events, small earthquakes, and small earthquakes in a coda, which loses its high frequencies first.
+# The last band, and the short background below, were chosen at Ridgecrest.
+_BANDS_HZ = ((2.0, 8.0), (7.0, 28.0), (18.0, 42.0))
+# Noise in a narrower band has fewer degrees of freedom, and so rises further by chance. `trigger_ratio` holds for a
+# band of this width, and the exponent keeps the chance about alike in the others.
+_REFERENCE_WIDTH_HZ = 21.0
 _NARROWNESS_EXPONENT = 0.375
 
-# S often stands little above the coda of a clear P, so less is asked of the horizontals just after one.
-_CLEAR_STRENGTH = 5.0
-_FOLLOWING_STRENGTH = 0.5
-_FOLLOWING_S = 6.0
+_MIN_STRENGTH = 0.5  # at the default ratio, a doubling of the energy: below that, most peaks are noise
 
 # Lengths in bins. Each of the first three is a multiple of the one before.
-_AFTER = 5
+_AFTER = 5  # one period of the lowest band
 _JUST_BEFORE = 10
-_BEFORE = 50
-_MIN_BEFORE = 20
-_PEAK_RADIUS = 3
+_BEFORE = 30
+_MIN_BEFORE = 20  # after a gap, the filters have settled by then
+_PEAK_RADIUS = 3  # one onset makes one peak
 _LAG = _AFTER + _PEAK_RADIUS
 _MEMORY = _BEFORE + _PEAK_RADIUS + _LAG
 _LONGEST_BLOCK = 1500
@@ -41,29 +41,28 @@ TRIGGER_LAG_S = (_LAG + 1) / BINS_PER_S
 _SILENCE = 1e-40
 
 
-@dataclass(frozen=True, order=True)
-class Trigger:
+class Trigger(NamedTuple):
     time: float
     station_id: str
     strength: float
-    """The energy ratio over its threshold."""
+    """The energy ratio over its threshold. Below 1 it can support an earthquake, but not begin one."""
     verticality: float
     """ln of the vertical's ratio over the horizontals': positive speaks for P. 0 where one of them is missing."""
+    has_horizontals: bool
 
 
 class NetworkTrigger:
-    """Compares the energy after each moment with that before it, in two bands, on vertical and horizontals."""
+    """Compares the energy after each moment with that before it, in three bands, on vertical and horizontals."""
 
     def __init__(self, sensors: Sequence[Sensor], trigger_ratio: float, start_time: float) -> None:
         channels = [channel for sensor in sensors for channel in sensor.channels]
         self._station_ids = [sensor.station_id for sensor in sensors]
         widths_hz = np.diff([[band_at_rate(band, c.sample_rate_hz) for c in channels] for band in _BANDS_HZ])
-        self._thresholds = trigger_ratio * (_WIDEST_BAND_HZ / widths_hz) ** _NARROWNESS_EXPONENT
+        self._thresholds = trigger_ratio * (_REFERENCE_WIDTH_HZ / widths_hz) ** _NARROWNESS_EXPONENT
         self._energy = BandEnergy([channel.id for channel in channels], _BANDS_HZ)
         self._verticals, self._horizontals = (_Components(sensors, is_vertical) for is_vertical in (True, False))
         self._recent = np.full((len(_BANDS_HZ), len(channels), _MEMORY), np.nan)
         self._block = min(max(_BINS_AT_ONCE // len(channels), 50), _LONGEST_BLOCK)
-        self._last_clear_times: dict[str, float] = {}
         self._next_bin = math.floor(start_time * BINS_PER_S)
 
     def advance(self, waveforms: Waveforms, until_time: float) -> list[Trigger]:
@@ -75,13 +74,7 @@ class NetworkTrigger:
             energy = np.concatenate([self._recent, fresh], axis=-1)
             triggers += self._peaks(energy, first_bin=self._next_bin - _MEMORY + _BEFORE)
             self._recent, self._next_bin = energy[..., -_MEMORY:], stop_bin
-        return [trigger for trigger in sorted(triggers) if self._counts(trigger)]
-
-    def _counts(self, trigger: Trigger) -> bool:
-        since_clear_s = trigger.time - self._last_clear_times.get(trigger.station_id, -math.inf)
-        if trigger.strength >= _CLEAR_STRENGTH:
-            self._last_clear_times[trigger.station_id] = trigger.time
-        return trigger.strength >= 1 or (since_clear_s <= _FOLLOWING_S and trigger.verticality < 0)
+        return sorted(triggers)
 
     def _peaks(self, energy: Floats, first_bin: int) -> list[Trigger]:
         """`first_bin` is the first that has a rise."""
@@ -89,7 +82,7 @@ class NetworkTrigger:
         ratios /= self._thresholds
         vertical, horizontal = self._verticals.best_mean(ratios), self._horizontals.best_mean(ratios)
         strength = np.maximum(vertical, horizontal)
-        stations, indices = np.nonzero(strength[:, _PEAK_RADIUS : -_PEAK_RADIUS - 1] >= _FOLLOWING_STRENGTH)
+        stations, indices = np.nonzero(strength[:, _PEAK_RADIUS : -_PEAK_RADIUS - 1] >= _MIN_STRENGTH)
         around = strength[stations[:, None], indices[:, None] + np.arange(2 * _PEAK_RADIUS + 1)]
         is_peak = around[:, _PEAK_RADIUS] == around.max(axis=1)
         peaks = np.column_stack([stations, indices + _PEAK_RADIUS])[is_peak]
@@ -99,6 +92,7 @@ class NetworkTrigger:
                 station_id=self._station_ids[station],
                 strength=strength.item(station, index),
                 verticality=_log_ratio(vertical.item(station, index), horizontal.item(station, index)),
+                has_horizontals=horizontal.item(station, index) > 0,
             )
             for station, index in peaks.tolist()
         ]

@@ -102,6 +102,14 @@ def events_between(db: Database, window: Window) -> list[Event]:
         return [_event(db, row) for row in db.rows(query, time_limits(window))]
 
 
+def newest_picked_events(db: Database, count: int) -> list[Event]:
+    """Local events whose picks were made on their own records and not taken from a family, in time order."""
+    query = """SELECT * FROM events WHERE kind = 'local' AND located_by != 'family'
+        AND EXISTS (SELECT 1 FROM picks WHERE event_id = id) ORDER BY time_s DESC, id LIMIT ?"""
+    with db.snapshot():
+        return [_event(db, row) for row in db.rows(query, [count])][::-1]
+
+
 def _event_row(measured: MeasuredEvent) -> Row:
     event, origin = measured.event, measured.event.origin
     row = {

@@ -1,0 +1,78 @@
+"""Whether picks are a seismic signal at all, and whether they place it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tstar.detect.array import StationArray
+from tstar.detect.location import Location
+from tstar.detect.picker import Picker
+from tstar.records.events import Pick
+
+# Noise, and faults that stand too little above it for the screen, fall short of these on the synthetic day of faults.
+_CLEAR_SNR = 2.3  # on two stations
+_STRONG_SNR = 3.0  # on one
+_TOGETHER_S = 0.4  # a fault may reach the stations this far apart, through their telemetry
+_CODA_DELAY_S = 0.8  # after the last pick, a fault is over and the ground still shakes
+_MIN_CODA_SNR = 1.5
+_QUIET_BEFORE_S = 0.2
+
+_MAX_MISFIT = 3.0  # residuals this many times their errors are not those of one source
+# An epicentre is placed if its error is within either limit. They are judgements: the first keeps a swarm on its
+# volcano, and the second tells a direction to 8 degrees from afar.
+_MAX_ERROR_KM = 2.0
+_MAX_ERROR_SHARE = 0.14  # of the typical distance to the stations
+# A strong P and S at three stations leave no doubt about the phases. A wide error is then the network's, and honest.
+_MAX_RANGED_ERROR_SHARE = 0.7
+
+
+def is_signal(array: StationArray, picks: Sequence[Pick], picker: Picker) -> bool:
+    """Weak picks are found wherever one looks for them, so the clear ones decide.
+
+    A wave takes time to cross the network. What reaches all stations together may be a fault of their shared line or
+    power supply, and must show what only a source deep below them gives: a P, an S and a coda.
+    """
+    stations, clear, strong = (_above(picks, min_snr) for min_snr in (0, _CLEAR_SNR, _STRONG_SNR))
+    if len(stations) < array.settings.min_stations or len(clear) < 2 or not strong:
+        return False
+    deciding = strong if len(strong) >= array.settings.min_stations else clear
+    if np.ptp([station_picks[0].time for station_picks in deciding.values()]) >= _TOGETHER_S:
+        return True
+    has_s = any(len(pair) > 1 for pair in clear.values()) or len(picks) >= 1.5 * len(stations)
+    return has_s and _has_coda(array, picks, picker)
+
+
+def is_placed(array: StationArray, location: Location) -> bool:
+    """There must be more picks than unknowns, they must agree, and they must leave little doubt about the epicentre."""
+    picks, origin = location.picks, location.origin
+    if len(picks) < array.settings.min_picks or location.misfit > _MAX_MISFIT or origin.errors is None:
+        return False
+    range_km = array.typical_range_km(origin, {pick.station_id for pick in picks})
+    ranged = sum(len(pair) > 1 for pair in _above(picks, _STRONG_SNR).values())
+    share = _MAX_RANGED_ERROR_SHARE if ranged >= 3 else _MAX_ERROR_SHARE
+    if origin.errors.major_km > max(_MAX_ERROR_KM, share * range_km):
+        return False
+    # With one phase alone, any wave that sweeps across the stations fits some remote source.
+    is_inside = array.range_km(origin.latitude, origin.longitude, origin.depth_km) < array.radius_km
+    return len({pick.phase for pick in picks}) > 1 or bool(is_inside)
+
+
+def _above(picks: Sequence[Pick], min_snr: float) -> dict[str, list[Pick]]:
+    """By station. Another picker gives no SNR, and is trusted."""
+    by_station: dict[str, list[Pick]] = {}
+    for pick in picks:
+        if pick.snr is None or pick.snr >= min_snr:
+            by_station.setdefault(pick.station_id, []).append(pick)
+    return by_station
+
+
+def _has_coda(array: StationArray, picks: Sequence[Pick], picker: Picker) -> bool:
+    """On more than a third of the stations."""
+    last_picks = {pick.station_id: replace(pick, time=pick.time + _CODA_DELAY_S) for pick in picks}
+    quiet_time = picks[0].time - _QUIET_BEFORE_S
+    shaking = sum(
+        picker.rises_above_noise(array.sensors[array.index[station_id]], pick, quiet_time, _MIN_CODA_SNR)
+        for station_id, pick in last_picks.items()
+    )
+    return 3 * shaking > len(last_picks)
