@@ -17,6 +17,7 @@ from tstar.cli.calibrate import calibrate
 from tstar.cli.check import check
 from tstar.cli.classify import classify
 from tstar.cli.console import start_logging
+from tstar.cli.delays import delays
 from tstar.cli.demo import demo
 from tstar.cli.distant import distant_t_star
 from tstar.cli.export import export

@@ -66,7 +66,7 @@ class _Arrivals(NamedTuple):
     """Of what may shift: the origin time, and the place unless a catalogue gave it."""
 
     def only(self, is_kept: Mask) -> "_Arrivals":
-        return self._make(values[is_kept] for values in self)
+        return _Arrivals(self.columns[is_kept], *(values[is_kept] for values in self[1:]))
 
     def separator(self, weights: Floats) -> Floats:
         """The matrix that takes from residuals what a shift of the source explains."""
