@@ -35,7 +35,7 @@ from tstar.errors import InputError, TstarError
 
 _COMMANDS: dict[str, list[Callable[..., None] | typer.Typer]] = {
     "Start here": [demo, init, check],
-    "Process data": [run, replay, measure, reprocess],
+    "Process data": [run, replay, measure, reprocess, delays],
     "Be on duty": [serve, report, export, alerts.app, review.app],
     "Study attenuation": [calibrate, attenuation, distant_t_star, baseline],
     "Study sources": [classify, scaling, scenario, rupture.app],

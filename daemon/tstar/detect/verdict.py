@@ -20,11 +20,11 @@ _QUIET_BEFORE_S = 0.2
 
 _MAX_MISFIT = 3.0  # residuals this many times their errors are not those of one source
 # An epicentre is placed if its error is within either limit. They are judgements: the first keeps a swarm on its
-# volcano, and the second tells a direction to 8 degrees from afar.
+# volcano, and the second, a share of the typical distance to the stations, tells a direction to 8 degrees from afar.
+# That share grows with the number of stations that have a strong P and S: the phases are then beyond doubt, and a wide
+# error is only that of a sparse network.
 _MAX_ERROR_KM = 2.0
-_MAX_ERROR_SHARE = 0.14  # of the typical distance to the stations
-# A strong P and S at three stations leave no doubt about the phases. A wide error is then the network's, and honest.
-_MAX_RANGED_ERROR_SHARE = 0.7
+_MAX_ERROR_SHARES = (0.14, 0.14, 0.3, 0.7)
 
 
 def is_signal(array: StationArray, picks: Sequence[Pick], picker: Picker) -> bool:
@@ -48,9 +48,11 @@ def is_placed(array: StationArray, location: Location) -> bool:
     picks, origin = location.picks, location.origin
     if len(picks) < array.settings.min_picks or location.misfit > _MAX_MISFIT or origin.errors is None:
         return False
+    if len(_above(picks, _CLEAR_SNR)) < array.settings.min_stations:
+        return False
     range_km = array.typical_range_km(origin, {pick.station_id for pick in picks})
     ranged = sum(len(pair) > 1 for pair in _above(picks, _STRONG_SNR).values())
-    share = _MAX_RANGED_ERROR_SHARE if ranged >= 3 else _MAX_ERROR_SHARE
+    share = _MAX_ERROR_SHARES[min(ranged, len(_MAX_ERROR_SHARES) - 1)]
     if origin.errors.major_km > max(_MAX_ERROR_KM, share * range_km):
         return False
     # With one phase alone, any wave that sweeps across the stations fits some remote source.
