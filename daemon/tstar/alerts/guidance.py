@@ -112,7 +112,8 @@ def _trend(details: Mapping[str, Any]) -> str:
 def _swarm_size(details: Mapping[str, Any]) -> str | None:
     if "events" not in details:
         return None
-    largest = "" if details.get("largest_ml") is None else f", up to ML {details['largest_ml']:.1f}"
+    sizes = ((scale, details.get(f"largest_{scale.lower()}")) for scale in ("ML", "Md"))
+    largest = next((f", up to {scale} {size:.1f}" for scale, size in sizes if size is not None), "")
     return f"{details['events']} events{largest}{_trend(details)}"
 
 

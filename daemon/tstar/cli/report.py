@@ -61,7 +61,10 @@ def report(
         recorded = data_span(database)
         end_time = 60 * (recorded.end_time // 60 + 1) if recorded else time.time()
         end_time = time_flag("--end", end, time_flag("--start", start, 0) + period_s if start and span else end_time)
-        window = Window(time_flag("--start", start, end_time - period_s), end_time)
+        start_time = end_time - period_s
+        if recorded and not (span or end):  # a short archive fills its report
+            start_time = max(start_time, 60 * (recorded.start_time // 60))
+        window = Window(time_flag("--start", start, start_time), end_time)
         if not 0 < window.duration_s <= _MAX_PERIOD_S:
             raise InputError("--start must lie before the end, by ten years at most")
         made = gather_report(database, wording.site, window)

@@ -22,6 +22,7 @@ from tstar.store.silences import acknowledgement_of
 from tstar.web.pages.rendering import render_text
 
 _LARGEST_EVENTS = 5
+_MAX_EVENTS_READ = 20_000  # beyond this, those with the largest Mw or ML are still among them
 _LISTED_ALERTS = 30
 _SUMMARY_ALERTS = 5
 _STATION_MEMORY_S = 30 * 86400  # a station that has died is listed for this long
@@ -103,7 +104,8 @@ def gather_report(db: Database, site: str, window: Window, daemon: str | None = 
     limits: dict[str, Any] = {"start_time": window.start_time, "end_time": window.end_time}
     with db.snapshot():
         recorded = history.data_span(db)
-        local = find_events(db, Search(kind="local", other_than_class="glitch", **limits), _LARGEST_EVENTS, "magnitude")
+        local, located = timeline.sampled_events(db, window, _MAX_EVENTS_READ)
+        sized = sorted((row for row in local if row["magnitude"] is not None), key=lambda row: -row["magnitude"])
         distant = [
             row
             for kind in ("regional", "teleseismic")
@@ -115,9 +117,9 @@ def gather_report(db: Database, site: str, window: Window, daemon: str | None = 
             daemon,
             counts=_counts(db, window),
             earlier_counts=_counts(db, before) if recorded and recorded.start_time <= before.start_time else None,
-            located=history.event_counts(db, window.start_time, window.duration_s, 1)[0],
+            located=located,
             rejected=count_rejected(db, window),
-            largest=[row for row in local if row["magnitude"] is not None],
+            largest=sized[:_LARGEST_EVENTS],
             distant=distant,
             alerts=sorted(alerts_during(db, window), key=lambda alert: (alert.state != "active", -alert.time)),
             stations=_stations(db, window),
@@ -135,7 +137,7 @@ def report_html(db: Database, report: Report, base_url: str) -> str:
             plots.stations_change_panel(db, window, [NETWORK, *(row.station_id for row in report.stations)]),
         ]
         alerts = [(alert, acknowledgement_of(db, alert.key)) for alert in report.alerts[:_LISTED_ALERTS]]
-    picture = plots.draw("", drawn, window, {}, width_in=8) if (drawn := [each for each in panels if each]) else b""
+    picture = plots.draw("", drawn, window, {}, width_in=6.5) if (drawn := [each for each in panels if each]) else b""
     page = {"report": report, "alerts": alerts, "base_url": base_url, "picture": base64.b64encode(picture).decode()}
     return render_text("report", page)
 
