@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[2]
 DASHBOARDS = [json.loads(file.read_text("utf-8")) for file in ROOT.glob("deploy/grafana/dashboards/*.json")]
 TARGETS = [target for dashboard in DASHBOARDS for panel in dashboard["panels"] for target in panel["targets"]]
 DISTANT_ONLY = {"mwp", "mb", "ms"}  # the demo has no distant event
+IN_COUNTS = "tstar_rsam_counts"  # and no station without a response
 
 
 def filled(text):
@@ -47,7 +48,8 @@ def test_the_docs_list_every_metric_with_its_type_and_no_other(stack):
 def test_every_prometheus_query_of_the_dashboards_returns_numbers(stack):
     expressions = [filled(target["expr"]) for target in TARGETS if "expr" in target]
     assert len(expressions) > 30
-    assert [each for each in expressions if not any(map(math.isfinite, stack.query(each)))] == []
+    assert [each for each in expressions if not any(map(math.isfinite, stack.query(each)))] == [IN_COUNTS]
+    assert f"# TYPE {IN_COUNTS} " in stack.client.get(f"{stack.url}/metrics").text
     for variable in (each for dashboard in DASHBOARDS for each in dashboard["templating"].get("list", ())):
         metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
         assert stack.query(f'{metric}{{{label}="{CHANGED_STATION}"}}')

@@ -63,7 +63,7 @@ def test_what_is_rejected_leaves_every_count_and_catalogue_until_it_is_restored(
     review(db, TIME + 120, "reject")
     review(db, "a", "comment")
     assert counts(db) == ({1}, {1})
-    assert len(find_events(db, Search(event_id="a"), 1)) == 1
+    assert len(find_events(db, Search(event_id="a", with_rejected=True), 1)) == 1
     review(db, "a", "restore")
     review(db, TIME + 120, "confirm")
     assert counts(db) == ({2}, {3})

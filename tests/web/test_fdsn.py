@@ -9,6 +9,7 @@ from obspy.clients.fdsn.header import FDSNNoDataException
 from obspy.io.quakeml.core import _validate
 
 from tests.store.examples import TIME, detection_at, measured_event, with_event
+from tests.store.test_reviews import review, store
 from tests.web.stores import MARKUP, client_of, distant_event
 from tstar.records.activity import SignalClass
 from tstar.records.estimates import Estimate
@@ -126,3 +127,16 @@ def test_text_ends_in_the_event_type(client):
     header, *lines = client.get("/fdsnws/event/1/query?format=text").text.splitlines()
     assert header.split("|")[12:] == ["EventLocationName", "EventType"]
     assert {tuple(line.split("|")[12:]) for line in lines} == {("", "earthquake")}
+
+
+def test_a_rejected_event_is_not_served_and_a_confirmed_one_says_who_confirmed_it(db):
+    for number, (event_id, action) in enumerate([("false", "reject"), ("real", "confirm")]):
+        store(db, event_id, TIME + 60 * number)
+        review(db, event_id, action)
+    client = client_of(db.path)
+    assert client.get("/fdsnws/event/1/query?eventid=false").status_code == 204
+    document = client.get("/fdsnws/event/1/query").content
+    assert _validate(io.BytesIO(document))
+    (event,) = read_events(io.BytesIO(document))
+    assert event.origins[0].evaluation_status == "confirmed"
+    assert (event.comments[-1].text, event.comments[-1].creation_info.author) == ("Review: confirmed", "duty")

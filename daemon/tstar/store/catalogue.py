@@ -89,16 +89,14 @@ class Search:
     ring: Ring | None = None
     before: tuple[float, str] | None = None
     """The time and id of an event, which is left out with all later ones."""
+    with_rejected: bool = False
 
 
 def find_events(db: Database, search: Search, limit: int, order: Order = "time", offset: int = 0) -> list[Row]:
-    """What a list shows of each event. Newest or largest first, unless the order says otherwise.
-
-    A rejected event is found by its id alone.
-    """
+    """What a list shows of each event. Newest or largest first, unless the order says otherwise."""
     parameters: dict[str, Any] = {name: getattr(search, name) for name in _CONDITIONS}
     conditions = [text for name, text in _CONDITIONS.items() if parameters[name] is not None]
-    if search.event_id is None:
+    if not search.with_rejected:
         conditions.append("events.id NOT IN rejected_events")
     if search.longitudes:
         parameters["west"], parameters["east"] = search.longitudes
@@ -114,7 +112,7 @@ def find_events(db: Database, search: Search, limit: int, order: Order = "time",
     index = "" if search.event_id or search.family_id else "INDEXED BY events_searched"
     query = f"""SELECT events.id, events.time_s, latitude, longitude, depth_km, kind, located_by, provisional,
         fc_hz, fc_hz_bound, fc_hz_standing, {STANDING_COLUMNS}, {_CLASS} AS class, {_preferred(scales)}
-        FROM events {index} WHERE {" AND ".join(conditions)}
+        FROM events {index} WHERE {" AND ".join(conditions) or "1"}
         ORDER BY {_ORDERS[order]} LIMIT :limit OFFSET :offset"""
     return list(db.rows(query, parameters | {"limit": limit, "offset": offset}))  # type: ignore[arg-type]
 

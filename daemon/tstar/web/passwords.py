@@ -21,6 +21,8 @@ _MAX_FILE_MB = 1
 
 def read_passwords(path: Path) -> dict[str, str]:
     """The hashes, by name."""
+    if not os.path.lexists(path):
+        raise InputError(f"{path}: no such file; `tstar password NAME` makes it")
     hashes = {}
     for number, line in enumerate(map(str.strip, plain_spaces(read_text(path, _MAX_FILE_MB)).split("\n")), 1):
         if found := _LINE.fullmatch(unicodedata.normalize("NFC", line)):

@@ -30,6 +30,7 @@ from tstar.settings.detection import DetectionSettings
 from tstar.settings.root import Settings
 from tstar.settings.seedlink import SeedLinkServer
 from tstar.store.database import Database
+from tstar.web.passwords import read_passwords
 
 Level = Literal["ok", "warning", "error"]
 
@@ -50,6 +51,8 @@ def check_up(settings: Settings, time: float) -> Iterator[CheckResult]:
     yield _database(settings.database)
     yield _listener(settings.listen_address)
     yield from _receivers(settings)
+    if settings.login.password_file:
+        yield _passwords(settings.login.password_file)
     if settings.detection.picker:
         yield _picker(settings.detection.picker)
     try:
@@ -134,6 +137,14 @@ def _receivers(settings: Settings) -> Iterator[CheckResult]:
             yield CheckResult("error", "alerts", str(error))
         else:
             yield CheckResult("ok", "alerts", f"receiver {receiver.name} is set up; `tstar alerts test` sends to it")
+
+
+def _passwords(path: Path) -> CheckResult:
+    try:
+        names = read_passwords(path)
+    except InputError as error:
+        return CheckResult("error", "login", str(error))
+    return CheckResult("ok" if names else "warning", "login", f"{path} has {len(names)} password(s)")
 
 
 def _picker(name: str) -> CheckResult:

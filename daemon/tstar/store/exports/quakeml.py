@@ -12,12 +12,14 @@ from tstar.records.distant import MAGNITUDE_TYPES, DistantEvent
 from tstar.records.estimates import Estimate
 from tstar.records.events import Event, OriginErrors, Pick
 from tstar.records.measurements import MeasuredEvent, ml_stations
+from tstar.records.reviews import Review
 from tstar.records.times import iso_time
 from tstar.store.columns import estimate_columns
 from tstar.store.database import Database, Row
 from tstar.store.detections import CLASS_QUERY
 from tstar.store.distant import DIRECTION_ESTIMATES, load_distant_event
 from tstar.store.events import SOURCE_ESTIMATES, provisional_ids
+from tstar.store.reviews import ReviewState, review_state, signal_of_event
 
 NAMESPACE = "urn:tstar:quakeml:1"
 
@@ -32,6 +34,7 @@ _EVENT_TYPES: dict[str, str] = {SignalClass.GLITCH: "not existing", SignalClass.
 _FROM_VERTICALS = {"vertical": "From vertical components", "both": "Partly from vertical components"}
 _ONE_SIGMA_ELLIPSE_PERCENT = 39.35
 _LONGEST_CODE = 8
+_MAX_AUTHOR = 128  # by the schema
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -41,14 +44,16 @@ def event_type(signal_class: str | None) -> str:
 
 
 def write_quakeml(db: Database, events: Iterable[MeasuredEvent], stream: TextIO) -> None:
-    """The database gives each event's class, whether it is provisional, and what was measured on a distant one."""
+    """The database gives each event's class and reviews, whether it is provisional, and a distant one's values."""
     provisional = set(provisional_ids(db))
     stream.write(_HEAD)
     for measured in events:
         event = measured.event
         distant = None if event.kind == "local" else load_distant_event(db, event)
         detection = next(iter(db.rows(f"{CLASS_QUERY} WHERE event_id = ?", [event.id])), {})
-        element = _event(measured, distant, event.id in provisional, detection)
+        signal = signal_of_event(db, event.id)
+        status, _, reviews = review_state(db, signal) if signal else ReviewState(None, None, [])
+        element = _event(measured, distant, "preliminary" if event.id in provisional else status, detection, reviews)
         indent(element, level=2)
         stream.write(f"    {_NOT_XML.sub('?', tostring(element, encoding='unicode'))}\n")
     stream.write(_FOOT)
@@ -73,10 +78,12 @@ def _add_own(parent: Element, **children: str | float | None) -> None:
     _add(parent, **{f"tstar:{tag}": value for tag, value in children.items()})
 
 
-def _event(measured: MeasuredEvent, distant: DistantEvent | None, provisional: bool, detection: Row) -> Element:
+def _event(
+    measured: MeasuredEvent, distant: DistantEvent | None, status: str | None, detection: Row, reviews: list[Review]
+) -> Element:
     event, signal_class = measured.event, detection.get("class")
     element = Element("event", publicID=_uri("event", event.id))
-    _add_origin(element, measured, distant, provisional)
+    _add_origin(element, measured, distant, status)
     for number, pick in enumerate(event.picks):
         _add_pick(element, event, number, pick)
     magnitudes = [name for name in _MAGNITUDE_TYPES if getattr(measured.source, name).measured is not None]
@@ -89,6 +96,10 @@ def _event(measured: MeasuredEvent, distant: DistantEvent | None, provisional: b
     _add(element, type=event_type(signal_class))
     if signal_class:  # programs that drop foreign elements keep comments
         _add(SubElement(element, "comment", id=_uri("class", event.id)), text=f"Class: {signal_class}")
+    for number, review in enumerate(reviews, 1):
+        comment = SubElement(element, "comment", id=_uri("review", event.id, str(number)))
+        _add(comment, text=f"Review: {review.deed}" + (f". {review.note}" if review.note else ""))
+        _add(SubElement(comment, "creationInfo"), author=review.by[:_MAX_AUTHOR], creationTime=iso_time(review.time))
     _add_own(element, **{name: detection.get(name) for name in ("class", "family", "md")})
     _add_own(element, id=event.id, kind=event.kind, located_by=event.located_by, ml_components=measured.ml_components)
     for name in SOURCE_ESTIMATES:
@@ -98,7 +109,7 @@ def _event(measured: MeasuredEvent, distant: DistantEvent | None, provisional: b
     return element
 
 
-def _add_origin(parent: Element, measured: MeasuredEvent, distant: DistantEvent | None, provisional: bool) -> None:
+def _add_origin(parent: Element, measured: MeasuredEvent, distant: DistantEvent | None, status: str | None) -> None:
     event, origin, errors = measured.event, measured.event.origin, measured.event.origin.errors
     element = SubElement(parent, "origin", publicID=_uri("origin", event.id))
     north_deg, east_deg = _position_errors_deg(errors, origin.latitude) if errors else (None, None)
@@ -107,9 +118,7 @@ def _add_origin(parent: Element, measured: MeasuredEvent, distant: DistantEvent 
     _add(SubElement(element, "longitude"), value=origin.longitude, uncertainty=east_deg)
     depth_error_m = 1000 * errors.depth_km if errors else None
     _add(SubElement(element, "depth"), value=1000 * origin.depth_km, uncertainty=depth_error_m)
-    _add(
-        element, methodID=_uri("located-by", event.located_by), evaluationStatus="preliminary" if provisional else None
-    )
+    _add(element, methodID=_uri("located-by", event.located_by), evaluationStatus=status)
     if errors:
         _add_location_quality(element, event, errors)
     paths = _paths_deg(measured, distant)

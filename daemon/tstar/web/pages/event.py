@@ -85,7 +85,10 @@ def event_page(
     used = {pick.station_id for pick in event.picks} | {station.station_id for station in stations}
     used |= {each.channel.station_id for each in distant.channels} if distant else set()
     places = {name: place for name, place in station_places(site.inventory()).items() if name in used}
-    rows, changes = find_events(db, Search(event_id=event_id), 1), history.event_changes(db, event_id)
+    rows, changes = (
+        find_events(db, Search(event_id=event_id, with_rejected=True), 1),
+        history.event_changes(db, event_id),
+    )
     segments = load_waveforms(db, event_id)
     on_page = stations[(asked.page - 1) * PAGE_STATIONS :][:PAGE_STATIONS] if asked.page else []
     band = asked.band or ("broad" if event.kind == "local" else "raw")
