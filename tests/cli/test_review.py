@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.store.examples import TIME
-from tests.store.test_reviews import column, store
+from tests.store.reviewing import column, store
 from tstar.cli.main import app
 from tstar.cli.review import ClassChoice
 from tstar.errors import InputError

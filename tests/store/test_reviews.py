@@ -2,38 +2,20 @@ import io
 
 import pytest
 
-from tests.store.examples import TIME, detection_at, measured_event, with_event
+from tests.store.examples import TIME, measured_event, with_event
+from tests.store.reviewing import column, review, store
 from tstar.records.activity import Classification, SignalClass
-from tstar.records.reviews import Review
 from tstar.records.waveforms import Window
 from tstar.settings.volcano import VolcanoSettings
 from tstar.store import calibration, history
 from tstar.store.activity import counts_by_class
 from tstar.store.catalogue import Search, find_events
-from tstar.store.detections import reclassify, save_detection
+from tstar.store.detections import reclassify
 from tstar.store.events import delete_events, save_event
-from tstar.store.exports.tables import TABLES
 from tstar.store.exports.writing import write_export
-from tstar.store.reviews import review_state, save_review, signal_near, signal_of_event
 from tstar.store.swarms import VolcanoDetections
 
 VT, LP = SignalClass.VOLCANO_TECTONIC, SignalClass.LONG_PERIOD
-
-
-def store(db, event_id, time):
-    """Without an id, a detection that is not located."""
-    if event_id:
-        save_event(db, measured_event(event_id, time - 1), "{}")
-    save_detection(db, detection_at(time), VT, event_id)
-
-
-def review(db, signal, action, signal_class=None):
-    signal = signal_of_event(db, signal) if isinstance(signal, str) else signal_near(db, signal)
-    save_review(db, signal, Review(action, TIME + len(review_state(db, signal).reviews), "duty", "", signal_class))
-
-
-def column(db, table, name):
-    return [row[name] for row in TABLES[table].rows(db)]
 
 
 def counts(db):

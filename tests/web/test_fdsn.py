@@ -9,7 +9,7 @@ from obspy.clients.fdsn.header import FDSNNoDataException
 from obspy.io.quakeml.core import _validate
 
 from tests.store.examples import TIME, detection_at, measured_event, with_event
-from tests.store.test_reviews import review, store
+from tests.store.reviewing import review, store
 from tests.web.stores import MARKUP, client_of, distant_event
 from tstar.records.activity import SignalClass
 from tstar.records.estimates import Estimate

@@ -9,7 +9,7 @@ from starlette.requests import HTTPConnection
 
 from tests.service.running import LOOPBACK
 from tests.store.examples import TIME
-from tests.store.test_reviews import column, store
+from tests.store.reviewing import column, store
 from tests.web.stores import PASSWORD, writable_view
 from tstar.errors import InputError
 from tstar.records.alerts import Alert

@@ -6,7 +6,7 @@ from selenium.webdriver.support.ui import Select
 
 from tests.service.running import LOOPBACK
 from tests.store.examples import TIME
-from tests.store.test_reviews import column, store
+from tests.store.reviewing import column, store
 from tests.web.browsing import wait
 from tests.web.stores import MARKUP, PASSWORD, writable_view
 from tstar.records.alerts import Alert

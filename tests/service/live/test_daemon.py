@@ -13,6 +13,8 @@ from tests.service.running import LOOPBACK, has_reached, results, running, wait_
 from tstar.errors import InputError
 from tstar.service.pipeline.context import Context
 from tstar.simulate.playback import PlaybackServer
+from tstar.store.database import Database
+from tstar.store.state import write_state
 
 
 def get(daemon, path):
@@ -89,3 +91,18 @@ def test_the_command_survives_a_kill_and_stops_cleanly(stream, tmp_path):
     assert second.returncode == 0
     export = subprocess.check_output([*tstar, "export", "events", "--db", tmp_path / "a.db", "--format", "json"])
     assert [event["mw"] for event in json.loads(export)] == pytest.approx([q.mw for q in stream.quakes], abs=0.25)
+
+
+def test_the_daemon_takes_a_login_and_makes_the_report_that_fell_due_while_it_was_down(stream, tmp_path):
+    with Database.open(tmp_path / "a.db", write=True) as db:
+        write_state(db, "report_end_time", 0)
+    (passwords := tmp_path / "passwords").touch()
+    settings = {"report": {"folder": tmp_path / "reports"}, "login": {"password_file": passwords}}
+    with socket.socket() as unused:
+        unused.bind(LOOPBACK)
+        server = f"127.0.0.1:{unused.getsockname()[1]}"
+        with running(stream.context_with(tmp_path / "a.db", seedlink=server, **settings)) as daemon:
+            assert get(daemon, "/login").status_code == 200
+            text = wait_for(lambda: "".join(file.read_text("utf-8") for file in tmp_path.glob("reports/*.html")))
+    assert "NO DATA" in text
+    assert f"Trouble: {server}: not connected" in text

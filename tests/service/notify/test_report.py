@@ -2,19 +2,23 @@
 
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 from lxml import html
 from typer.testing import CliRunner
 
 from tests.alerts.receivers import mail_server
-from tests.store.test_reviews import review, store
+from tests.store.reviewing import review, store
 from tests.web.stores import MARKUP
+from tstar.activity.continuous import minute_spectra
 from tstar.alerts.messages import Wording
 from tstar.alerts.secrets import DeliveryError
 from tstar.alerts.senders import AppriseSender
 from tstar.cli.main import app
 from tstar.errors import InputError
 from tstar.records.alerts import Alert
+from tstar.records.channels import ChannelId
+from tstar.records.continuous import CONTINUOUS_RATE_HZ, ContinuousTrace
 from tstar.records.notices import Notice
 from tstar.records.status import DaemonStatus
 from tstar.service.notify import pictures
@@ -24,6 +28,7 @@ from tstar.settings.loading import load_settings
 from tstar.settings.root import Settings
 from tstar.store import outbox
 from tstar.store.alerts import save_alert
+from tstar.store.continuous import pack_trace, save_traces
 from tstar.store.database import Database
 
 MONDAY = datetime(2024, 1, 8, tzinfo=UTC).timestamp()
@@ -117,6 +122,18 @@ def test_a_notice_has_its_picture_and_goes_without_if_it_must(db, mail, monkeypa
         assert files_sent() == []
     monkeypatch.setattr(pictures, "evidence_picture", lambda db, alert: 1 / 0)
     assert files_sent() == []
+
+
+@pytest.mark.parametrize(("stored_s", "has_picture"), [(110, False), (200, True)])
+def test_a_burst_is_drawn_only_once_its_waveforms_are_stored(db, stored_s, has_picture):
+    samples = np.random.default_rng(0).normal(size=300 * CONTINUOUS_RATE_HZ).astype(np.float32)
+    samples[100 * CONTINUOUS_RATE_HZ :] *= 20
+    samples[stored_s * CONTINUOUS_RATE_HZ :] = np.nan
+    trace = ContinuousTrace(ChannelId("XX", "A", "", "HHZ"), MONDAY, "counts", samples)
+    save_traces(db, [pack_trace(trace, minute_spectra(trace))])
+    details = {"start_time_s": MONDAY + 100, "stations": {"XX.A": {"ratio": 20}}, "peak_ratio": 20}
+    alert = Alert("burst", "eruption_signal", MONDAY + 200, "", details=details)
+    assert bool(pictures.evidence_picture(db, alert)) == has_picture
 
 
 def test_a_report_for_an_unknown_receiver_is_refused_at_the_start(tmp_path):

@@ -9,7 +9,6 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from tstar.errors import InputError
 from tstar.records.activity import SignalClass
-from tstar.records.events import EventKind
 from tstar.records.reviews import Review, ReviewAction
 from tstar.service.pipeline.reviews import apply_review
 from tstar.settings.root import Settings
@@ -20,7 +19,7 @@ from tstar.textfiles.decoding import plain_spaces, read_text
 
 class ExportedReview(BaseModel):
     time: datetime
-    kind: Literal["detection"] | EventKind
+    kind: Literal["detection", "local", "regional", "teleseismic"]
     action: ReviewAction
     signal_class: SignalClass | None = Field(None, alias="class")
     note: str = ""

@@ -114,7 +114,11 @@ def _events_behind(db: Database, alert: Alert) -> list[Row]:
     """Newest first."""
     details = alert.details
     if alert.kind == "swarm":
-        return find_events(db, Search(kind="local", start_time=details.get("start_time_s"), end_time=details.get("end_time_s")), _LISTED_EVENTS)
+        return find_events(
+            db,
+            Search(kind="local", start_time=details.get("start_time_s"), end_time=details.get("end_time_s")),
+            _LISTED_EVENTS,
+        )
     ids = [*dict.fromkeys([*details.get("event_ids", ()), *filter(None, [details.get("event_id")])])]
     ids = ids[::-1][:_LISTED_EVENTS]
     return [row for event_id in ids for row in find_events(db, Search(event_id=event_id), 1)]
