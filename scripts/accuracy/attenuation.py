@@ -1,4 +1,4 @@
-"""Print the figures of docs/attenuation.md. Real recordings are read from TSTAR_FIELD_DATA."""
+"""Print the figures of docs/accuracy-attenuation.md that monitor.py does not. Real recordings are read from TSTAR_FIELD_DATA."""
 
 import argparse
 import json
@@ -26,9 +26,10 @@ STEPS_MS = (10, 15, 22, 30, 45)
 
 
 def alerts(watch: Watch) -> str:
-    final = {track.episode.key: track.episode for track in watch.state.tracks if track.episode}
+    final = {t.episode.key: t.episode for t in watch.state.tracks if t.episode and t.episode.is_absorption}
     lines = [
-        f"{alert.station_id or 'network'} at event {number}, {1000 * alert.change_s:.1f} ms"
+        f"{alert.station_id or 'network'} at event {number}, "
+        + (alert.kind if alert.change_s is None else f"{1000 * alert.change_s:.1f} ms")
         + (
             f", in the end {1000 * end.change_s:.1f} ms, z {end.details['z']:.1f}, {end.details['verdict']}"
             if end
@@ -38,22 +39,6 @@ def alerts(watch: Watch) -> str:
         for end in [final.get(alert.key)]
     ]
     return "; ".join(lines) or "no alert"
-
-
-def print_field(runs: int) -> None:
-    for name in SETS:
-        events = field.recorded(LOCAL / name)
-        watch = field.watch(events)
-        print(f"{name}: {alerts(watch)}; highest score {max(point.score or 0 for point in watch.points.values()):.2f}")
-        for phase in ("coda_s", "direct_s"):
-            scatter_s, kept = field.scatter(watch, events, phase)
-            print(f"  {phase}: scatter {1000 * scatter_s:.2f} ms, {kept:.0%} of records")
-    webnet = LOCAL / "webnet"
-    for station in field.recorded(webnet)[0].stations:
-        events = field.imposed(webnet, 12, field.absorption(0.010), station.station_id)
-        print(f"webnet, 10 ms at {station.station_id}: {alerts(field.watch(events))}")
-    for label, gain in (("22 ms everywhere", field.absorption(0.022)), ("fc halved", field.halved_corner)):
-        print(f"webnet, {label}: {alerts(field.watch(field.imposed(webnet, 12, gain)))}")
 
 
 def print_commands(runs: int) -> None:
@@ -119,7 +104,6 @@ def print_delays(runs: int) -> None:
 
 
 PARTS = {
-    "field": print_field,
     "commands": print_commands,
     "kizimen": print_kizimen,
     "false-alerts": print_false_alerts,

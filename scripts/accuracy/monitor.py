@@ -175,7 +175,8 @@ def print_false_alerts(arguments: argparse.Namespace) -> None:
     totals = {order: Counter[str]() for order in ("true order", "reordered")}
     for name, way in (each for each in SERIES if each[0] in arguments.sets):
         with Database.open(stored_series(arguments.work, name, way), write=False) as db:
-            observations = list(filter(None, (observe_stored(db, each, field.SETTINGS) for each in iter_events(db))))
+            local = (each for each in iter_events(db) if each.event.kind == "local")
+            observations = list(filter(None, (observe_stored(db, each, field.SETTINGS) for each in local)))
         for seed in range(arguments.runs + 1):
             order = "reordered" if seed else "true order"
             watch = Watch().feed(field.reordered(observations, seed) if seed else observations)

@@ -41,6 +41,7 @@ _CHECK_WORTH = 0.7  # of a record that checks a baseline, against an independent
 _WITNESS_FREEDOM = 10.0  # of a witness's mean; with the next two, checked on reordered field series
 _WITNESS_TOLERANCE = 0.25  # the share by which a witness may move more or less than its scenario says
 _MAX_SUPPORT = 2.5  # the witnesses can multiply the series' own log odds by this at most
+_MIN_ODDS_FOR_SUPPORT = 1.5  # below this, they could not take the score even half way, and are not worked out
 
 
 class Series(NamedTuple):
@@ -130,7 +131,7 @@ class Detector:
         odds = _log_sum(changed) - unchanged
         odds[~self._has_enough_events(evidence, pair_apart_s)] = -np.inf
 
-        if witnesses and len(stirred := np.flatnonzero((odds > 0).any(axis=0))):
+        if witnesses and len(stirred := np.flatnonzero((odds > _MIN_ODDS_FOR_SUPPORT).any(axis=0))):
             support = self._support([each.of_tracks(stirred) for each in witnesses], scenarios, offsets_s[stirred])
             supported, own = _log_sum(changed[:, stirred] + support) - unchanged[:, stirred], odds[:, stirred]
             odds[:, stirred] = np.minimum(supported, np.maximum(own, _MAX_SUPPORT * own))

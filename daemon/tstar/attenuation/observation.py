@@ -149,7 +149,7 @@ def _noise(station: StationMeasurement) -> tuple[Floats, Floats]:
             own, own_weight = _on_band(spectrum, spectrum.noise**2 / station.windows[name].duration_s, is_pure)
             # The windows' tapers differ, which shows as a constant where their bands overlap.
             if (shared := (weight > 0) & (own_weight > 0)).any():
-                log_amplitude += np.median((own - log_amplitude)[shared])
+                log_amplitude += (own - log_amplitude)[shared].mean()
             log_amplitude, weight = np.where(own_weight > 0, own, log_amplitude), np.maximum(weight, own_weight)
     return log_amplitude * (weight > 0), weight
 
