@@ -1,4 +1,4 @@
-"""Print the figures of docs/accuracy-attenuation.md that monitor.py does not. Real recordings are read from TSTAR_FIELD_DATA."""
+"""Print the synthetic figures of docs/accuracy-attenuation.md, and try the commands on TSTAR_FIELD_DATA."""
 
 import argparse
 import json

@@ -8,7 +8,7 @@ import pytest
 
 from tests.attenuation.simulation import Network, Watch, with_gain
 from tstar.attenuation import control
-from tstar.attenuation.observation import BAND_HZ, ComponentLevels
+from tstar.attenuation.observation import BAND_HZ, ComponentLevels, Kinship
 
 FIRST = "XX.S00"
 GEOPHONE = -np.log1p((4 / BAND_HZ) ** 4) / 2  # between the corners that are tried
@@ -72,6 +72,12 @@ def test_a_sensor_swapped_during_an_alert_ends_it(settled):
         ("cleared", "attenuation_station"),
         ("raised", "station_instrument"),
     ]
+
+
+def test_a_new_family_that_is_loud_at_one_station_is_no_wrong_gain(settled):
+    network, watch = settled
+    events = (replace(event, kinship=Kinship("drum", False)) for event in network.events(8, spread_km=0))
+    assert watch.feed(with_gain(event, np.log(5), FIRST) for event in events).news == []
 
 
 def test_a_narrow_band_cannot_tell_ground_from_instrument():

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tstar.attenuation.baseline import group_records
 from tstar.attenuation.comparison import Changes
 from tstar.attenuation.faults import ANY_GAIN, EXPLANATIONS, RESONANCE, Explanation, shape_odds
-from tstar.attenuation.observation import BAND_HZ, SHEAR
+from tstar.attenuation.observation import BAND_HZ, Phase
 from tstar.attenuation.reduction import BUMPS, LEVEL_SIGMA, Departures
 from tstar.attenuation.robust import zeroed
 from tstar.attenuation.state import State, StationPanel
@@ -26,6 +27,7 @@ _MAX_EVENT_LOG_ODDS = 5.5  # so `CERTAIN` takes three events: a storm, or anothe
 _SUSPECT = 8.0  # one event with such odds stays out of a young baseline
 _MAX_NAMING_LOG_ODDS = 100.0  # for one event, when choosing among explanations that are all far better than none
 _MIN_CURVE_RECORDS = 5  # a curve's own error then adds only a fifth to the variance
+_MIN_CLUSTER_SHARE = 0.25  # of a baseline, for its curve to speak for the cluster; a judgement
 _SLOPE_SIGMAS = 1.5  # an explanation must leave no more slope than this many times the station's scatter,
 _SLOPE_SHARE = 0.25  # and this share of the change, since the fault lies between the corners that are tried
 
@@ -53,16 +55,30 @@ def judge_shapes(state: State, newest: Departures | None, changes: Changes) -> M
         _SLOPE_SIGMAS * sigma_s * np.sqrt(1 + changes.levels.variance[-1, columns].T), _SLOPE_SHARE * change_s
     )
     weight = newest.weight * (np.isfinite(sigma_s) & (panel.curve_members[:, columns] >= _MIN_CURVE_RECORDS))[..., None]
+    weight *= _comparable_phases(state)[:, columns, None]
     from_baseline = newest.log_amplitude + np.pi * BAND_HZ * zeroed(newest.t_star_s - change_s)[..., None]
     curves = panel.curve_gain[:, columns].astype(float)
     odds = shape_odds(from_baseline, weight, curves, np.nan_to_num(sigma_s, nan=1), BUMPS, LEVEL_SIGMA)
 
-    is_judged = weight[SHEAR].any(axis=(0, 2))
+    is_judged = weight.sum(axis=(0, 2)) > 0
     judged = columns[is_judged]
     for ring, latest in ((panel.shape_odds, odds[is_judged]), (panel.shape_serial, state.serial)):
         ring[judged, :-1], ring[judged, -1] = ring[judged, 1:], latest
     is_suspect[judged] = odds[is_judged].max(axis=1) >= _SUSPECT
     return is_suspect
+
+
+def _comparable_phases(state: State) -> Mask:
+    """By phase and track. Sources that did little to shape a station's curve may be louder or duller there.
+
+    That leaves the noise, and the coda of an earthquake, which has forgotten its direction.
+    """
+    entry, records = state.entries[-1], group_records(state.stations)[..., Phase.DIRECT]
+    is_usual = records[2 * entry.cluster] >= _MIN_CLUSTER_SHARE * records.sum(axis=0)
+    comparable = np.tile(is_usual, (len(Phase), 1))
+    comparable[Phase.CODA] |= entry.is_earthquake
+    comparable[Phase.NOISE] = True
+    return comparable
 
 
 def shape_log_odds(panel: StationPanel) -> Floats:

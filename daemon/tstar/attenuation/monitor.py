@@ -128,12 +128,8 @@ def enter(
     starts_tracks: bool = True,
 ) -> None:
     """Give the event a row of fresh records, without values yet. The stations in `left_out` get none."""
-    time, spectra, stations, network = (
-        float(observation.origin.time),
-        observation.spectra,
-        state.stations,
-        state.network,
-    )
+    time, spectra = float(observation.origin.time), observation.spectra
+    network, stations = state.panels
     known = {(track.station_id, track.epoch) for track in stations.tracks}
     for station_id, epoch in spectra.keys:
         if starts_tracks and (station_id, epoch) not in known:

@@ -280,7 +280,7 @@ class State:
     stations: StationPanel = field(default_factory=StationPanel)
 
     @property
-    def panels(self) -> tuple[Panel, Panel]:
+    def panels(self) -> tuple[Panel, StationPanel]:
         return self.network, self.stations
 
     @property
