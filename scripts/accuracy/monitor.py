@@ -41,7 +41,7 @@ FOLDERS = {
 ONSETS = {"webnet": [12], "campi-flegrei": [19], "weiyuan": [31, 61, 91]}
 """The number of the first changed event."""
 SERIES = [(name, way) for name in ONSETS for way in ("picks", "origins", "replay")]
-SERIES += [("telica", "origins"), ("telica", "replay"), ("st-helens", "replay")]
+SERIES += [("telica", "origins"), ("st-helens", "replay")]
 CHANGES = {
     "10 ms": field.through(field.absorption(0.010)),
     "10 ms, noise as recorded": field.through(field.absorption(0.010), spare_noise=True),
