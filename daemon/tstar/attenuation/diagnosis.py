@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tstar.attenuation.baseline import group_records
 from tstar.attenuation.comparison import Changes
 from tstar.attenuation.faults import ANY_GAIN, EXPLANATIONS, RESONANCE, Explanation, shape_odds
 from tstar.attenuation.observation import BAND_HZ, Phase
@@ -27,7 +26,6 @@ _MAX_EVENT_LOG_ODDS = 5.5  # so `CERTAIN` takes three events: a storm, or anothe
 _SUSPECT = 8.0  # one event with such odds stays out of a young baseline
 _MAX_NAMING_LOG_ODDS = 100.0  # for one event, when choosing among explanations that are all far better than none
 _MIN_CURVE_RECORDS = 5  # a curve's own error then adds only a fifth to the variance
-_MIN_CLUSTER_SHARE = 0.25  # of a baseline, for its curve to speak for the cluster; a judgement
 _SLOPE_SIGMAS = 1.5  # an explanation must leave no more slope than this many times the station's scatter,
 _SLOPE_SHARE = 0.25  # and this share of the change, since the fault lies between the corners that are tried
 
@@ -69,13 +67,12 @@ def judge_shapes(state: State, newest: Departures | None, changes: Changes) -> M
 
 
 def _comparable_phases(state: State) -> Mask:
-    """By phase and track. Sources that did little to shape a station's curve may be louder or duller there.
+    """By phase and track. Other sources than those that shaped a station's curve may be louder or duller there.
 
     That leaves the noise, and the coda of an earthquake, which has forgotten its direction.
     """
-    entry, records = state.entries[-1], group_records(state.stations)[..., Phase.DIRECT]
-    is_usual = records[2 * entry.cluster] >= _MIN_CLUSTER_SHARE * records.sum(axis=0)
-    comparable = np.tile(is_usual, (len(Phase), 1))
+    entry = state.entries[-1]
+    comparable = np.tile([track.curve_cluster == entry.cluster for track in state.stations.tracks], (len(Phase), 1))
     comparable[Phase.CODA] |= entry.is_earthquake
     comparable[Phase.NOISE] = True
     return comparable

@@ -80,6 +80,7 @@ def refit_curves(state: State, recall: Recall) -> bool:
     learned, without_own = learn_curves(stack.log_amplitude, stack.weight, teaches, _curves(state), free)
     panel.curve_gain[:], panel.curve_records[:] = learned
     panel.curve_members[free] = members[free]
+    _note_curve_clusters(state, (panel.role == Role.MEMBER) & free.T)
     _read_all(state, rows, stack, without_own)
     return True
 
@@ -93,7 +94,15 @@ def read_with_levels(state: State, recall: Recall) -> None:
     stack = _stacked(state, rows, [recall(entry.serial) for entry in state.entries])
     slopes = fit_slopes(*_curves(state).remove(stack.log_amplitude, stack.weight))
     state.stations.curve_gain += usual_levels(slopes, state.stations.curve_members > 0)[0][..., None]
+    _note_curve_clusters(state, state.stations.role != Role.ABSENT)
     _read_all(state, rows, stack, _curves(state))
+
+
+def _note_curve_clusters(state: State, has_taught: Mask) -> None:
+    clusters = np.array([entry.cluster for entry in state.entries])
+    for track, rows in zip(state.stations.tracks, has_taught[..., Phase.DIRECT].T, strict=True):
+        if rows.any():
+            track.curve_cluster = int(np.bincount(clusters[rows]).argmax())
 
 
 def _curves(state: State) -> Curves:

@@ -106,6 +106,8 @@ class Track:
     pinned: bool = False
     score: float | None = None
     episode: Episode | None = None
+    curve_cluster: int | None = None
+    """The cluster that gave most of the records behind a station's curve."""
 
     @property
     def is_network(self) -> bool:
