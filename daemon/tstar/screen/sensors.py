@@ -26,6 +26,8 @@ class _Level(NamedTuple):
     quiet: float
     loud: float
     gain: float
+    loudest: Window
+    cuts: list[Segment]
 
 
 def dead_channels(recording: Recording, span: Window) -> set[ChannelId]:
@@ -40,22 +42,27 @@ def dead_channels(recording: Recording, span: Window) -> set[ChannelId]:
             levels[channel.id] = level
     for channel_id, level in levels.items():
         others = [other for other in levels.values() if other is not level and other.loud > 0]
+        # A component that had a gap during the signal has not failed to hear it.
+        others = [other for other in others if any(cut.covers(other.loudest) for cut in level.cuts)]
         if level.loud == 0 or any(_is_deaf(level, other) for other in others) or _has_odd_gain(level, others):
             dead.add(channel_id)
     return dead
 
 
 def _level(channel: Channel, cuts: list[Segment]) -> _Level | None:
-    variances = []
+    variances, seconds = [], []
     for cut in cuts:
         second = max(round(cut.sample_rate_hz), 10)
         steps = np.diff(cut.samples.astype(float))
         rows = steps[: len(steps) // second * second].reshape(-1, second)
         variances.append(np.einsum("ij,ij->i", rows, rows) / second - (rows.sum(axis=1) / second) ** 2)
+        seconds.append(cut.start_time + (np.arange(len(rows)) + 0.5) * second / cut.sample_rate_hz)
     if channel.response is None or sum(map(len, variances)) < _MIN_SECONDS:
         return None
     sizes = np.sqrt(np.abs(np.concatenate(variances)))
-    return _Level(quantile(sizes, 0.2), float(sizes.max()), abs(channel.response.sensitivity))
+    time = float(np.concatenate(seconds)[sizes.argmax()])
+    loudest = Window(time - 0.4, time + 0.4)
+    return _Level(quantile(sizes, 0.2), float(sizes.max()), abs(channel.response.sensitivity), loudest, cuts)
 
 
 def _is_deaf(level: _Level, other: _Level) -> bool:
