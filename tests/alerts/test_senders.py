@@ -69,7 +69,7 @@ def test_alertmanager_gets_a_lease_and_an_end():
         to.send(cleared, NOW + 1, first_sent_time=NOW)
         to.send(cleared, NOW + 1000, first_sent_time=NOW)
     assert {request.path for request in hook.requests} == {"/api/v2/alerts"}
-    assert [datetime.fromisoformat(body[0]["endsAt"]).timestamp() - NOW for body in hook.bodies] == [600, 330, 1000]
+    assert [datetime.fromisoformat(body[0]["endsAt"]).timestamp() - NOW for body in hook.bodies] == [600, 601, 1000]
     assert hook.bodies[0][0]["labels"] == hook.bodies[2][0]["labels"]
 
 

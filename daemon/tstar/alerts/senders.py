@@ -128,8 +128,8 @@ class AlertmanagerSender:
 
     def send(self, notice: Notice, time: float, first_sent_time: float | None = None) -> None:
         since, end_time = self._severities(notice, first_sent_time or time, time), time + LEASE_S
-        if notice.action == "cleared":
-            end_time = max(time, max(since.values()) + _MIN_FIRING_S)
+        if notice.action == "cleared" and time - max(since.values()) >= _MIN_FIRING_S:
+            end_time = time  # a younger one is left to lapse
         self._endpoint.post([self._posted(notice, severity, end_time, time) for severity in reversed(since)])
         self._note(notice, time)
 
