@@ -223,6 +223,8 @@ class _Onset:
         if self._roughness.max() < _SUDDEN * self._rough_before:
             return False
         first = int(np.argmax(self._roughness > max(_GROWTH * self._rough_before, 0.02 * self._height)))
+        if first > len(self._before) + 2 * self._block + 4:
+            return False  # it belongs to a later block
         opening = self._roughness[first : first + 9].max()
         if opening < max(_SUDDEN * self._rough_before, 0.2 * self._roughness[self._peak :].max()):
             return False
