@@ -18,9 +18,11 @@ from dataclasses import replace
 from http.client import HTTPConnection
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from tests.simulate.faults import with_faults
 from tstar.records.waveforms import Segment, Window
 from tstar.settings.addresses import Address
-from tstar.simulate.faults import with_faults
 from tstar.simulate.playback import OrderedSource, PlaybackServer
 from tstar.simulate.volcano import Volcano, cone_stations
 from tstar.store.database import Database

@@ -19,8 +19,8 @@ sys.path.insert(0, str(ROOT))
 
 from tests.detect.scenes import START, detect  # noqa: E402
 from tests.service.field import replayed, score  # noqa: E402
+from tests.simulate.faults import with_faults  # noqa: E402
 from tstar.records.waveforms import Window  # noqa: E402
-from tstar.simulate.faults import with_faults  # noqa: E402
 from tstar.simulate.volcano import Volcano  # noqa: E402
 
 LOCAL = Path(os.environ.get("TSTAR_FIELD_DATA", ROOT.parent / "shared" / "data")) / "local"

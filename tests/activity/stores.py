@@ -10,7 +10,7 @@ from tstar.records.waveforms import Window
 from tstar.service.pipeline.jobs import Job
 from tstar.service.pipeline.local_task import LocalResult, LocalTask
 from tstar.service.pipeline.monitor_evidence import family_evidence
-from tstar.simulate.signals import repeating_quakes
+from tstar.simulate.quakes import seeded
 from tstar.simulate.volcano import SiteChange, Volcano, cone_stations
 from tstar.store.exports.tables import DETECTIONS
 from tstar.store.families import earthquakes_by_family
@@ -60,4 +60,20 @@ def field_pairs(db, folder, t_star_s):
         (events[places[first]][0].stations, field_event(folder, places[second], t_star_s, None)[0].stations)
         for members in earthquakes_by_family(db, Window(0, 2e9)).values()
         for first, second in zip(members[::2], members[1::2], strict=False)
+    ]
+
+
+def repeating_quakes(first, count, interval_s, mw_sigma=0.15, stress_drop_log_sigma=0.15):
+    """One patch that breaks again and again, each time with its own size and stress drop."""
+    family = first.family or f"patch at {first.latitude} {first.longitude} {first.depth_km}"
+    random = seeded(family, first.time)
+    return [
+        replace(
+            first,
+            time=first.time + index * interval_s,
+            mw=first.mw + random.normal(0, mw_sigma),
+            stress_drop_pa=first.stress_drop_pa * 10 ** random.normal(0, stress_drop_log_sigma),
+            family=family,
+        )
+        for index in range(count)
     ]

@@ -5,11 +5,11 @@ import pytest
 from scipy.signal.windows import tukey
 
 from tests.detect.scenes import START, candidates, detect, epicentral_km
+from tests.simulate.faults import with_faults
 from tstar.detect.filters import band_passed
 from tstar.errors import InputError
 from tstar.network.geometry import displace
 from tstar.records.waveforms import Window
-from tstar.simulate.faults import with_faults
 from tstar.simulate.volcano import Quake, Volcano, cone_stations, kizimen_like
 
 VOLCANO = Volcano(5)

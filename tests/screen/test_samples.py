@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.signal import butter, decimate, sosfilt
 
+from tests.simulate.faults import with_faults
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.records.channels import ChannelId
 from tstar.records.waveforms import SampleFault, Segment, Window
 from tstar.screen.samples import LOOK_AHEAD_S, find_marks, without_marked
-from tstar.simulate.faults import with_faults
 from tstar.simulate.volcano import Volcano
 
 CHANNEL = ChannelId("XX", "A", "", "HHZ")

@@ -12,7 +12,7 @@ from tests.store.examples import measured_event
 from tstar.errors import InputError
 from tstar.store import database, schema
 from tstar.store.database import Database, StorageError
-from tstar.store.events import count_events, iter_events, save_event
+from tstar.store.events import iter_events, save_event
 from tstar.store.state import read_state, write_state
 
 
@@ -51,7 +51,7 @@ def test_an_archive_in_a_read_only_folder_can_be_read(db):
     db.path.parent.chmod(0o555)
     try:
         with Database.open(db.path, write=False) as reader:
-            assert count_events(reader) == 1
+            assert reader.sql["events"].count == 1
         with pytest.raises(InputError, match="no permission"):
             Database.open(db.path, write=True)
     finally:
@@ -105,7 +105,7 @@ def test_an_older_schema_is_upgraded_but_not_under_a_daemon(db, monkeypatch):
     db.close()
     with Database.open(db.path, write=True) as upgraded:
         assert "notes" in upgraded.sql.table_names()
-        assert count_events(upgraded) == 1
+        assert upgraded.sql["events"].count == 1
 
 
 def test_threads_may_create_the_database_together(tmp_path):
@@ -123,7 +123,7 @@ def test_results_and_resume_point_commit_together(db):
         save_event(db, measured_event(), "{}")
         write_state(db, "resume", 5)
         raise ZeroDivisionError
-    assert (count_events(db), read_state(db, "resume")) == (0, None)
+    assert (db.sql["events"].count, read_state(db, "resume")) == (0, None)
 
 
 def test_a_failed_inner_block_spares_the_outer(db):
@@ -140,11 +140,11 @@ def test_a_reader_sees_only_committed_work_while_the_daemon_writes(db):
     with db.atomic():
         save_event(db, measured_event(), "{}")
         reader = Database.open(db.path, write=False)
-        assert count_events(reader) == 0
+        assert reader.sql["events"].count == 0
     with reader, reader.snapshot():
-        assert count_events(reader) == 1
+        assert reader.sql["events"].count == 1
         save_event(db, measured_event("second"), "{}")
-        assert count_events(reader) == 1
+        assert reader.sql["events"].count == 1
 
 
 def test_a_second_daemon_is_refused_but_a_short_command_works(db):

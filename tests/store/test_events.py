@@ -11,7 +11,6 @@ from tstar.records.events import Origin
 from tstar.records.waveforms import Window
 from tstar.store.alerts import iter_alerts, load_alert, save_alert
 from tstar.store.events import (
-    count_events,
     delete_events,
     events_between,
     iter_events,
@@ -56,7 +55,7 @@ def test_a_provisional_event_is_replaced_whole(db):
     save_event(db, replace(with_event(measured_event(), picks=()), stations=(station("XX.C"),)), "{}")
     loaded = load_event(db, "first")
     assert (loaded.event.picks, [each.station_id for each in loaded.stations]) == ((), ["XX.C"])
-    assert (provisional_ids(db), count_events(db)) == ([], 2)
+    assert (provisional_ids(db), db.sql["events"].count) == ([], 2)
 
 
 def test_a_failed_replacement_keeps_the_old_event(db):

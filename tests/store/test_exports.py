@@ -20,7 +20,7 @@ from tstar.records.estimates import Estimate
 from tstar.records.events import Origin, OriginErrors
 from tstar.store.alerts import save_alert
 from tstar.store.detections import save_detection
-from tstar.store.events import count_events, delete_events, save_event
+from tstar.store.events import delete_events, save_event
 from tstar.store.exports.tables import TABLES
 from tstar.store.exports.writing import export_to_file, write_export
 
@@ -208,4 +208,4 @@ def test_an_unusable_output_is_refused(db, tmp_path, name, cause):
     save_event(db, measured_event(), "{}")
     with pytest.raises(InputError, match=cause):
         export_to_file(db, "events", "csv", tmp_path / name)
-    assert count_events(db) == 1
+    assert db.sql["events"].count == 1

@@ -4,7 +4,7 @@ import pytest
 from tests.store.examples import TIME, measured_event
 from tstar.records.channels import ChannelId
 from tstar.records.waveforms import Segment
-from tstar.store.events import count_events, delete_events, save_event
+from tstar.store.events import delete_events, save_event
 from tstar.store.waveforms import load_waveforms, prune_waveforms, save_waveforms
 
 CHANNEL = ChannelId("XX", "A", "", "HHZ")
@@ -51,7 +51,7 @@ def test_pruning_drops_the_oldest_waveforms_and_no_results(db):
     assert prune_waveforms(db, 4 * size) == 0
     assert prune_waveforms(db, 3 * size - 1) == 2
     assert [bool(load_waveforms(db, str(age))) for age in range(4)] == [True, True, False, False]
-    assert count_events(db) == 4
+    assert db.sql["events"].count == 4
 
 
 def test_waveforms_need_their_event(db):

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from tests.store.examples import measured_event
 from tests.web.long_record import repeat_into_the_past
 from tests.web.stores import client_of, page_of
-from tstar.store.events import count_events, save_event
+from tstar.store.events import save_event
 from tstar.web.site import WebSite
 
 ADDRESSES = [
@@ -46,9 +46,9 @@ def test_a_longer_record_makes_no_more_work(played, tmp_path, monkeypatch):
 def test_reading_and_writing_do_not_wait_for_each_other(db):
     db.sql.execute("PRAGMA busy_timeout = 0")
     with WebSite(db.path, None).reading() as reader:
-        assert count_events(reader) == 0
+        assert reader.sql["events"].count == 0
         save_event(db, measured_event(), "{}")
-        assert count_events(reader) == 0
+        assert reader.sql["events"].count == 0
     with db.atomic():
         save_event(db, measured_event("uncommitted"), "{}")
         assert page_of(client_of(db.path), "/events").xpath("//table//a/@href") == ["/events/first"]

@@ -41,7 +41,7 @@ class Slopes(NamedTuple):
         return self.residual + np.stack([self.level, zeroed(self.t_star_s) / _UNIT_S], axis=-1) @ _BASIS
 
 
-class _Problem:
+class _SlopeProblem:
     """Weighted least squares, with the event spectrum eliminated. The weights alone fix the normal equations."""
 
     def __init__(self, weight: Floats) -> None:
@@ -88,11 +88,11 @@ def fit_slopes(log_amplitude: Floats, weight: Floats) -> Slopes:
     No slope bears on a weight. So a change of t* at one station moves all the others' values alike, whatever their
     bands.
     """
-    first = _Problem(weight).solve(log_amplitude)
+    first = _SlopeProblem(weight).solve(log_amplitude)
     misfit = ratio((first.weight * first.residual**2).sum(axis=-1), np.count_nonzero(first.weight, axis=-1) - 2.0)
     usual = np.fmax(median(np.moveaxis(misfit, -1, 0)), 1)[..., None]
     excess = np.fmax(misfit / (_HUBER_SIGMAS * usual), 1)
-    return _Problem(weight / excess[..., None] ** 2).solve(log_amplitude) if (excess > 1).any() else first
+    return _SlopeProblem(weight / excess[..., None] ** 2).solve(log_amplitude) if (excess > 1).any() else first
 
 
 class Curves(NamedTuple):
@@ -115,7 +115,7 @@ def learn_curves(
     """
     is_free = free[..., None]
     taught = weight * teaches[..., None] * is_free
-    problem = _Problem(np.where(is_free, taught, known.remove(log_amplitude, weight)[1]))
+    problem = _SlopeProblem(np.where(is_free, taught, known.remove(log_amplitude, weight)[1]))
     log_gain = np.where(is_free, 0, known.log_gain)
     for passes in range(_CURVE_PASSES):
         slopes = problem.solve(log_amplitude - log_gain)

@@ -42,7 +42,7 @@ _GROUP_STATIONS = 5
 _GROUP_RADIUS_KM = 25.0  # even P takes longer than the moveout to go this far
 
 
-class Onset(NamedTuple):
+class SlowOnset(NamedTuple):
     """The beginning of a signal that has no picks."""
 
     times: Mapping[str, float]
@@ -53,7 +53,7 @@ class Onset(NamedTuple):
         return min(self.times.values())
 
 
-def find_onsets(recordings: Sequence[Recording], window: Window) -> list[Onset]:
+def find_onsets(recordings: Sequence[Recording], window: Window) -> list[SlowOnset]:
     """The onsets in `window`, in time order. None is found in its first 4 s or its last 3 s."""
     bins = round(window.duration_s / _BIN_S)
     energy = np.stack([_energy(_vertical(recording), window.start_time, bins) for recording in recordings], axis=1)
@@ -77,7 +77,7 @@ def find_onsets(recordings: Sequence[Recording], window: Window) -> list[Onset]:
         votes = evidence[band, :, first : peak + _MOVEOUT]
         members = np.setdiff1d(groups[scores[band, :, peak] >= min(min_score, scores[band, :, peak].max())], -1)
         starts = {n: _start(energy[band, n], first + votes[n].argmax()) for n in members if votes[n].any()}
-        onsets.append(Onset({sensors[n].station_id: window.start_time + at * _BIN_S for n, at in starts.items()}))
+        onsets.append(SlowOnset({sensors[n].station_id: window.start_time + at * _BIN_S for n, at in starts.items()}))
     return sorted(onsets, key=lambda onset: onset.time)
 
 

@@ -1,4 +1,4 @@
-"""Synthetic signals beyond lone earthquakes: long-period events, tremor and repeating quakes."""
+"""Synthetic signals beyond lone earthquakes: long-period events and tremor."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ from tstar.records.arrays import Floats
 from tstar.records.waveforms import Segment, Window
 from tstar.simulate.instruments import FULL_SCALE_COUNTS
 from tstar.simulate.noise import add_overlap
-from tstar.simulate.quakes import Quake, seeded
+from tstar.simulate.quakes import Quake
 from tstar.simulate.stations import Station
 from tstar.simulate.truth import station_truth
 from tstar.simulate.volcano import Volcano
@@ -34,24 +34,6 @@ class Resonance:
     """The rms over the strongest seconds at 5 km, before attenuation."""
     driven_s: float = 0.0
     """How long it is driven; 0 for one blow."""
-
-
-def repeating_quakes(
-    first: Quake, count: int, interval_s: float, mw_sigma: float = 0.15, stress_drop_log_sigma: float = 0.15
-) -> list[Quake]:
-    """One patch that breaks again and again, each time with its own size and stress drop."""
-    family = first.family or f"patch at {first.latitude} {first.longitude} {first.depth_km}"
-    random = seeded(family, first.time)
-    return [
-        replace(
-            first,
-            time=first.time + index * interval_s,
-            mw=first.mw + random.normal(0, mw_sigma),
-            stress_drop_pa=first.stress_drop_pa * 10 ** random.normal(0, stress_drop_log_sigma),
-            family=family,
-        )
-        for index in range(count)
-    ]
 
 
 def record_with(

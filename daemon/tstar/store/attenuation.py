@@ -1,7 +1,6 @@
 """The attenuation monitor's series, the events that it has counted, and its baselines."""
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
 
 from tstar.attenuation.control import statuses
 from tstar.attenuation.observation import Kinship
@@ -26,13 +25,6 @@ _SAVE_POINT = (
     " ON CONFLICT (event_id, station) DO UPDATE"
     f" SET {', '.join(f'{column} = excluded.{column}' for column in _VALUES)}"
 )
-
-
-class EpochSpan(NamedTuple):
-    epoch: str
-    first_time: float
-    last_time: float
-    events: int
 
 
 def counted_id(db: Database, event: Event, replaced_ids: Collection[str] = ()) -> str | None:
@@ -105,15 +97,6 @@ def series_ids_before(db: Database, station_id: str, time: float, count: int) ->
     """The latest events of the station's series before a time."""
     query = "SELECT event_id FROM attenuation_series WHERE station = ? AND time_s < ? ORDER BY time_s DESC LIMIT ?"
     return [row["event_id"] for row in db.rows(query, [station_id, float(time), count])]
-
-
-def station_epochs(db: Database, station_id: str) -> list[EpochSpan]:
-    """Every epoch that the station's series has had, by its start."""
-    query = (
-        "SELECT epoch, min(time_s) AS first_time, max(time_s) AS last_time, count(*) AS events"
-        " FROM attenuation_series WHERE station = ? GROUP BY epoch ORDER BY first_time"
-    )
-    return [EpochSpan(**row) for row in db.rows(query, [station_id])]
 
 
 def baseline_statuses(db: Database) -> list[BaselineStatus]:

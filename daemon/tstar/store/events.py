@@ -66,11 +66,6 @@ def predecessor_id(db: Database, event: Event, times: Mapping[str, float]) -> st
     return event.id if event.id in times else min(gone, key=lambda x: abs(times[x] - event.origin.time), default=None)
 
 
-def count_events(db: Database) -> int:
-    (row,) = db.rows("SELECT count(*) AS events FROM events")
-    return row["events"]
-
-
 def load_event(db: Database, event_id: str) -> MeasuredEvent | None:
     with db.snapshot():
         rows = list(db.rows("SELECT * FROM events WHERE id = ?", [event_id]))

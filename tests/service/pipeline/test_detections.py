@@ -10,6 +10,7 @@ from tests.service.conftest import Stream
 from tests.service.feeding import feed, packets, until
 from tests.service.live.test_backlog import Jam, recording
 from tests.service.volcanoes import matched, reference_times, replayed_detections, seconds
+from tests.simulate.faults import with_faults
 from tstar import api
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
@@ -17,7 +18,6 @@ from tstar.service.live import task_queue as task_queue_module
 from tstar.service.live.feed import LiveFeed
 from tstar.service.pipeline.context import Context
 from tstar.settings.root import Settings
-from tstar.simulate.faults import with_faults
 from tstar.simulate.signals import Resonance, record_with
 from tstar.simulate.volcano import Volcano, cone_stations
 

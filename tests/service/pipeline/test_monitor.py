@@ -1,6 +1,7 @@
 """The monitor on a database: restarts, repeats, late events, commands and metrics."""
 
 import json
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 
@@ -21,7 +22,7 @@ from tstar.service.pipeline import monitor as monitoring
 from tstar.settings.root import Settings
 from tstar.simulate.volcano import SiteChange, Volcano, cone_stations
 from tstar.store.alerts import iter_alerts
-from tstar.store.attenuation import baseline_statuses, station_epochs, station_series
+from tstar.store.attenuation import baseline_statuses, station_series
 from tstar.store.database import Database
 from tstar.store.events import delete_events, load_event, save_event
 from tstar.store.exports.tables import MEASUREMENTS
@@ -91,7 +92,7 @@ def test_restarts_change_nothing(path):
     unbroken = field.watch(events())
     with Database.open(path, write=False) as db:
         stored, (alert,) = station_series(db, CHANGED), iter_alerts(db)
-        assert [span.events for span in station_epochs(db, CHANGED)] == [17]
+        assert list(Counter(point.epoch for point in station_series(db, CHANGED)).values()) == [17]
     assert [point.coda_s.value for point in stored] == pytest.approx(unbroken.values_s(CHANGED), abs=1e-6)
     assert (alert.key, alert.state) == (unbroken.raised[0][1].key, "active")
     assert alert.details["event_ids"] == ["q12", "q13", "q14", "q15", "q16"]

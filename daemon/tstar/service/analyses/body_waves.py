@@ -74,7 +74,7 @@ def analyse_body_waves(
     model: VelocityModel = DEFAULT_MODEL,
     mechanism: Mechanism | None = None,
 ) -> PulseAnalysis:
-    """From direct pulses, or by deconvolving the small event. Raises MissingCoverage."""
+    """The source's size and duration, from direct pulses or by deconvolving a small event. Raises MissingCoverage."""
     medium = _covered_medium(event, recordings, small_event, small_recordings, model)
     if small_event is None:
         found = direct_pulses(event, recordings, medium)

@@ -25,13 +25,15 @@ class Measured(NamedTuple):
 
 
 def between(catalog: Sequence[Event], start_time: float, end_time: float) -> Sequence[Event]:
-    """Of a catalogue in time order."""
+    """The events of a catalogue, which is in time order, between two times."""
     first, stop = (bisect_left(catalog, time, key=lambda event: event.origin.time) for time in (start_time, end_time))
     return catalog[first:stop]
 
 
 @dataclass(frozen=True, eq=False)
 class MeasureUnit:
+    """A few consecutive events of the catalogue, each measured at its given origin."""
+
     events: Sequence[Event]
     catalog: Sequence[Event]
     """They and their neighbours."""

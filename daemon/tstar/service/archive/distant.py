@@ -20,7 +20,7 @@ _CHUNK_S = 20 * BLOCK_S
 
 
 def catalog_task(context: Context, archive: WaveformSource, event: Event) -> DistantTask | None:
-    """None if no described channel has samples of its P or later waves. Without picks, P is picked here."""
+    """The task that measures a catalogued event, with P picked here if it has no picks. None without samples."""
     origin, available = event.origin, set(archive.channels)
     sensors = [s for s in context.inventory.sensors_at(origin.time) if any(c.id in available for c in s.channels)]
     if not sensors or not _has_samples(archive, Window(origin.time, origin.time + LONGEST_P_S)):

@@ -73,7 +73,7 @@ class WorkUnit(Protocol[Step_co]):
     def steps(self, shared: Shared) -> Iterator[Step_co]: ...
 
 
-class Report(NamedTuple):
+class UnitReport(NamedTuple):
     """A whole unit, as it comes back from a worker."""
 
     packed_steps: list[bytes]
@@ -81,13 +81,13 @@ class Report(NamedTuple):
     """With their levels."""
 
 
-def work_on(unit: WorkUnit[Any], shared: Shared) -> Report:
+def work_on(unit: WorkUnit[Any], shared: Shared) -> UnitReport:
     """Do a whole unit on a worker. Its warnings go back with it, since nobody reads a worker's own log."""
     warnings, logger = _Warnings(), logging.getLogger("tstar")
     logger.addHandler(warnings)
     try:
         unit.source.check_reachable()
-        return Report([shared.pack(step) for step in unit.steps(shared)], warnings.kept)
+        return UnitReport([shared.pack(step) for step in unit.steps(shared)], warnings.kept)
     finally:
         logger.removeHandler(warnings)
 

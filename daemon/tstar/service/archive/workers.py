@@ -16,7 +16,7 @@ from typing import Any, Generic, Protocol, TypeVar, cast
 from tstar import __version__
 from tstar.errors import InputError, TstarError
 from tstar.service.archive.processes import worker_context
-from tstar.service.archive.units import Report, Shared, WorkUnit, work_on
+from tstar.service.archive.units import Shared, UnitReport, WorkUnit, work_on
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class Workers(Protocol):
     @property
     def count(self) -> int: ...
 
-    def submit(self, unit: WorkUnit[Any]) -> Future[Report]:
+    def submit(self, unit: WorkUnit[Any]) -> Future[UnitReport]:
         """BrokenExecutor, from here or the future, says that all units must be submitted again after `restart`."""
         ...
 
@@ -48,7 +48,7 @@ class UnitRunner(Generic[Key, Step]):
         self._shared = shared
         self._workers = workers
         self._make_unit = make_unit
-        self._futures: dict[Key, Future[Report]] = {}
+        self._futures: dict[Key, Future[UnitReport]] = {}
         self._told: deque[str] = deque(maxlen=_WARNINGS_REMEMBERED)
 
     def steps(self, key: Key, upcoming: Iterator[Key]) -> Iterator[Step]:
@@ -64,7 +64,7 @@ class UnitRunner(Generic[Key, Step]):
                 logger.log(level, "%s", message)
         return map(self._shared.unpack, report.packed_steps)
 
-    def _report(self, workers: Workers, keys: list[Key]) -> Report:
+    def _report(self, workers: Workers, keys: list[Key]) -> UnitReport:
         for passed in self._futures.keys() - keys:
             self._futures.pop(passed).cancel()
         for _ in range(_MAX_DEATHS):
@@ -89,7 +89,7 @@ class LocalWorkers:
         self._context = worker_context()
         self._start()
 
-    def submit(self, unit: WorkUnit[Any]) -> Future[Report]:
+    def submit(self, unit: WorkUnit[Any]) -> Future[UnitReport]:
         return self._pool.submit(_work_here, unit)
 
     def restart(self) -> None:
@@ -121,7 +121,7 @@ def _begin(packed_shared: bytes, lifeline: "Connection[Any, Any]") -> None:
     _shared_here.append(pickle.loads(packed_shared))
 
 
-def _work_here(unit: WorkUnit[Any]) -> Report:
+def _work_here(unit: WorkUnit[Any]) -> UnitReport:
     return work_on(unit, _shared_here[0])
 
 
@@ -148,10 +148,10 @@ class ClusterWorkers:
     def count(self) -> int:
         return max(self._threads(), 1)
 
-    def submit(self, unit: WorkUnit[Any]) -> Future[Report]:
+    def submit(self, unit: WorkUnit[Any]) -> Future[UnitReport]:
         self._submitted += 1
         future = self._client.submit(_work, pickle.dumps(unit), self._shared, pure=False, priority=-self._submitted)
-        return cast("Future[Report]", _Answer(future, self._address))
+        return cast("Future[UnitReport]", _Answer(future, self._address))
 
     def restart(self) -> None:
         """Dask's scheduler has a dead worker's units done again by itself, so no restart is needed."""
@@ -176,7 +176,7 @@ class _Answer:
     def cancel(self) -> None:
         self._future.cancel()
 
-    def result(self) -> Report:
+    def result(self) -> UnitReport:
         from distributed import KilledWorker
 
         try:
@@ -195,5 +195,5 @@ def _load(packed_shared: bytes, version: str) -> Shared:
     return pickle.loads(packed_shared)
 
 
-def _work(packed_unit: bytes, shared: Shared) -> Report:
+def _work(packed_unit: bytes, shared: Shared) -> UnitReport:
     return work_on(pickle.loads(packed_unit), shared)

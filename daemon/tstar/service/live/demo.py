@@ -39,7 +39,7 @@ QUAKES_BEFORE_CHANGE = 14
 
 
 class Demo:
-    """The demo's earthquakes, and then a long-period swarm. They lie in the past, so that they can be played fast."""
+    """The demo's volcano and earthquakes. They lie in the past hours, so that they can be played faster than life."""
 
     def __init__(self, count: int, seed: int, long_period_count: int = 0) -> None:
         self.volcano = Volcano(seed)

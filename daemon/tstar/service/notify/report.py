@@ -29,7 +29,7 @@ _STATION_MEMORY_S = 30 * 86400  # a station that has died is listed for this lon
 _WHOLE_SHARE = 0.9  # a station with less of the period is named in the summary
 
 
-class StationRow(NamedTuple):
+class ReportStationRow(NamedTuple):
     station_id: str
     coverage: float | None
     """The share of the period with sound data; None where no continuous data were processed."""
@@ -51,7 +51,7 @@ class Report:
     distant: list[Row]
     alerts: list[Alert]
     """The open ones first, then the newest."""
-    stations: list[StationRow]
+    stations: list[ReportStationRow]
 
     @property
     def period(self) -> str:
@@ -147,14 +147,15 @@ def _counts(db: Database, window: Window) -> Counter[str]:
     return Counter({row["class"] or "no class": row["count"] for row in rows if row["class"] != "glitch"})
 
 
-def _stations(db: Database, window: Window) -> list[StationRow]:
+def _stations(db: Database, window: Window) -> list[ReportStationRow]:
     start_time, end_time = (time // AMPLITUDE_WINDOW_S * AMPLITUDE_WINDOW_S for time in window)
     coverage = timeline.station_coverage(db, Window(start_time, max(end_time, start_time + AMPLITUDE_WINDOW_S)))
     known = timeline.amplitude_means(db, Window(start_time - _STATION_MEMORY_S, start_time), _STATION_MEMORY_S)
     shares = {row["station"]: 0.0 for row in known} | {name: share for name, (share, _) in coverage.items()}
     baselines = {each.station_id: each for each in baseline_statuses(db) if each.is_current}
     return [
-        StationRow(name, shares.get(name), baselines.get(name)) for name in sorted({*shares, *baselines} - {NETWORK})
+        ReportStationRow(name, shares.get(name), baselines.get(name))
+        for name in sorted({*shares, *baselines} - {NETWORK})
     ]
 
 

@@ -12,7 +12,7 @@ from statistics import median
 from tstar.activity.description import describe_onset
 from tstar.activity.families import SAME_SIGNAL_S
 from tstar.detect.sensors import detection_sensors
-from tstar.detect.slow_onsets import Onset, find_onsets
+from tstar.detect.slow_onsets import SlowOnset, find_onsets
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.network.geometry import distance_azimuth
 from tstar.network.inventory import Inventory
@@ -90,7 +90,7 @@ class ScanTask:
 @dataclass(frozen=True, eq=False)
 class ScanResult:
     task: ScanTask
-    onsets: Sequence[Onset]
+    onsets: Sequence[SlowOnset]
 
     def store(self, db: Database) -> Outcome:
         (start_time, end_time), signals = self.task.scan.window, self._signal_store(db)

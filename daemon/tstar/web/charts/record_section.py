@@ -19,7 +19,7 @@ _HEIGHT_PX = 440
 _REACH = 0.55  # of a trace's peak, in rows
 
 
-class StationRecord(NamedTuple):
+class SectionStation(NamedTuple):
     """One channel."""
 
     station_id: str
@@ -28,7 +28,7 @@ class StationRecord(NamedTuple):
 
 
 def record_section(
-    event: Event, records: Sequence[StationRecord], span_s: Window, band_hz: tuple[float, float] | None
+    event: Event, records: Sequence[SectionStation], span_s: Window, band_hz: tuple[float, float] | None
 ) -> Chart:
     """Each trace is scaled to its own peak. `span_s` counts from the origin time."""
     origin_time, row_px = event.origin.time, int(np.clip(_HEIGHT_PX / len(records), *_ROW_PX))

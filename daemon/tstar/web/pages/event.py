@@ -26,7 +26,7 @@ from tstar.web.charts.axes import axis_around
 from tstar.web.charts.chart import Chart
 from tstar.web.charts.continuous import BANDS_HZ, BandName
 from tstar.web.charts.maps import map_charts
-from tstar.web.charts.record_section import StationRecord, record_section
+from tstar.web.charts.record_section import SectionStation, record_section
 from tstar.web.charts.series import MS
 from tstar.web.charts.spectra import spectrum_chart
 from tstar.web.charts.waveforms import WINDOW_NAMES, waveform_chart
@@ -50,7 +50,7 @@ _MAX_SEGMENTS = 60  # of a channel, so that a record in shreds cannot make the p
 
 
 @dataclass(frozen=True)
-class StationPanel:
+class EventStationPanel:
     measured: StationMeasurement
     picks: list[Pick]
     rejections: dict[str, str]
@@ -58,7 +58,7 @@ class StationPanel:
     spectra: Chart | None
 
 
-class EventQuery(FormQuery):
+class EventPageQuery(FormQuery):
     band: BandName | Literal["raw"] | None = None
     component: Literal["vertical", "horizontal"] = "vertical"
     from_s: float | None = Field(None, ge=-_DAY_S, le=_DAY_S)
@@ -71,7 +71,7 @@ class EventQuery(FormQuery):
 
 
 def event_page(
-    site: WebSite, db: Database, event_id: str, asked: EventQuery, address: Address
+    site: WebSite, db: Database, event_id: str, asked: EventPageQuery, address: Address
 ) -> dict[str, Any] | None:
     """Stations come nearest first."""
     if (measured := load_event(db, event_id)) is None:
@@ -126,7 +126,7 @@ def event_page(
     }
 
 
-def _records(stations: list[StationMeasurement], segments: list[Segment], is_vertical: bool) -> list[StationRecord]:
+def _records(stations: list[StationMeasurement], segments: list[Segment], is_vertical: bool) -> list[SectionStation]:
     """Of each station that has samples: its vertical or its first horizontal, or else what it has."""
     by_sensor: dict[str, dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
     for segment in segments:
@@ -135,12 +135,12 @@ def _records(stations: list[StationMeasurement], segments: list[Segment], is_ver
     for station in stations:
         if channels := by_sensor[station.sensor_id]:
             code = min(channels, key=lambda code: (code.endswith("Z") != is_vertical, code))
-            records.append(StationRecord(station.station_id, station.distance_km, channels[code][:_MAX_SEGMENTS]))
+            records.append(SectionStation(station.station_id, station.distance_km, channels[code][:_MAX_SEGMENTS]))
     return records
 
 
 def _record_section(
-    event: Event, records: list[StationRecord], asked: EventQuery, band_hz: tuple[float, float] | None
+    event: Event, records: list[SectionStation], asked: EventPageQuery, band_hz: tuple[float, float] | None
 ) -> Chart | None:
     """Unless it is zoomed, it lasts twice as long as the slowest pick takes, as far as there are samples."""
     if not records:
@@ -176,14 +176,14 @@ def _panels(
     stations: list[StationMeasurement],
     segments: list[Segment],
     context: Mapping[str, Any],
-) -> Iterator[StationPanel]:
+) -> Iterator[EventStationPanel]:
     by_sensor: dict[str, list[Segment]] = defaultdict(list)
     for segment in segments:
         by_sensor[segment.channel.sensor_id].append(segment)
     calibration_id = context["calibration_id"]
     log_sites = load_calibration(db, calibration_id).log_sites(stations) if calibration_id and stations else {}
     for station in stations:
-        yield StationPanel(
+        yield EventStationPanel(
             station,
             [pick for pick in measured.event.picks if pick.station_id == station.station_id],
             {WINDOW_NAMES.get(name, name): reason for name, reason in station.rejections.items()},

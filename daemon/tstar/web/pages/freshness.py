@@ -15,7 +15,7 @@ from tstar.web.site import WebSite
 _COVERAGE_S = 86400
 
 
-class Pulse(NamedTuple):
+class Heartbeat(NamedTuple):
     """What every page says of the daemon."""
 
     word: str
@@ -37,19 +37,19 @@ class StationData:
     """These two are of the last day that was searched."""
 
 
-def pulse(site: WebSite) -> Pulse:
+def pulse(site: WebSite) -> Heartbeat:
     """Only fresh data make a daemon live: a connection that delivers old data does not."""
     if site.status is None:
-        return Pulse("archive", "")
+        return Heartbeat("archive", "")
     status = site.status()
     age_s = None if status.data_time is None else status.reported_time + status.age_s - status.data_time
     if (state := health_report(status)["status"]) != "ok":
-        return Pulse(state, "critical", age_s)
+        return Heartbeat(state, "critical", age_s)
     if age_s is None:
-        return Pulse("no data", "critical")
+        return Heartbeat("no data", "critical")
     if age_s > site.settings.alerts.silent_after_s:
-        return Pulse("delayed", "warning", age_s)
-    return Pulse("live", "good", age_s)
+        return Heartbeat("delayed", "warning", age_s)
+    return Heartbeat("live", "good", age_s)
 
 
 def station_data(site: WebSite, db: Database) -> dict[str, StationData]:

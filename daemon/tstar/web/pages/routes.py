@@ -16,7 +16,7 @@ from tstar.web.formats import link
 from tstar.web.pages.activity import activity_page
 from tstar.web.pages.alerts import alert_list, alert_page
 from tstar.web.pages.detection import SAME_SIGNAL_S, detection_page, family_page
-from tstar.web.pages.event import EventQuery, event_page
+from tstar.web.pages.event import EventPageQuery, event_page
 from tstar.web.pages.events import EventFilter, event_list
 from tstar.web.pages.map import MapQuery, map_page
 from tstar.web.pages.network import station_rows
@@ -66,7 +66,7 @@ def page_router(site: WebSite) -> APIRouter:
         missing = f"There is no event {event_id}. A revised event may have taken its place under another id."
         with site.reading() as db:
             address = Address(link("events", event_id), dict(request.query_params))
-            page = event_page(site, db, event_id, _asked(request, EventQuery), address)
+            page = event_page(site, db, event_id, _asked(request, EventPageQuery), address)
             return render(site, "event", _found(page, missing))
 
     @router.get("/stations")

@@ -15,12 +15,12 @@ from typer.testing import CliRunner
 
 from tests.distant.scenes import START, VOLCANO, chunked, p_train, source_at, volcano_context, with_plane_wave
 from tests.service.pipeline.distant.driving import Run, local_verdicts, measured, store, stored
+from tests.simulate.faults import with_faults
 from tstar.cli.distant import distant_t_star
 from tstar.distant.channel import NO_DISTANCE, NOT_YET
 from tstar.records.waveforms import Window
 from tstar.service.pipeline.distant_naming import TOO_LATE
 from tstar.service.pipeline.distant_stage import DistantStage
-from tstar.simulate.faults import with_faults
 from tstar.simulate.quakes import Quake
 from tstar.simulate.signals import Resonance, record_with
 from tstar.store.exports.writing import write_export
