@@ -11,6 +11,7 @@ from tests.activity.stores import CONTEXT, follow
 from tests.store.examples import detection_at, measured_event
 from tstar.records.activity import SignalClass
 from tstar.records.alerts import Alert
+from tstar.records.estimates import Estimate
 from tstar.service.pipeline.swarm_alerts import review_swarm
 from tstar.settings.root import Settings
 from tstar.store.alerts import iter_alerts, save_alert
@@ -122,3 +123,10 @@ def test_an_open_alert_of_the_first_release_carries_on(db):
         ("updated", "swarm/old"),
         ("cleared", "swarm/old"),
     ]
+
+
+def test_a_clipped_main_shock_is_the_largest_event(db):
+    clipped = replace(measured_event("main", START, ml=Estimate.at_least(6, "clipped")), stations=())
+    follow(db, clipped, Described(detection_at(START)))
+    (change,) = told(db, range(60, 600, 60))
+    assert "largest ML at least 6.0" in change.alert.summary

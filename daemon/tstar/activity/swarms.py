@@ -50,9 +50,9 @@ def swarm_summary(alert: Alert) -> str:
     commonest = max(details["classes"], key=details["classes"].get, default="unclassified")
     if commonest != "unclassified" and 2 * details["classes"][commonest] > sum(details["classes"].values()):
         text += f"; mostly {commonest}"
-    for scale, size in (("ML", details["largest_ml"]), ("Md", details["largest_md"])):
-        if size is not None:
-            text += f"; largest {scale} {size:.1f}"
+    for scale, key in (("ML at least", "largest_ml_bound"), ("ML", "largest_ml"), ("Md", "largest_md")):
+        if details[key] is not None:
+            text += f"; largest {scale} {details[key]:.1f}"
             break
     if alert.state == "active" and (growth := details["growth"]):
         text += f". The rate has grown {growth['factor']:.1f} times in {growth['hours']:g} h"

@@ -48,9 +48,10 @@ class VolcanoDetections:
     def classes(self, window: Window) -> dict[str, int]:
         return dict(self._select("coalesce(class, 'unclassified'), count(*)", window, "GROUP BY 1 ORDER BY 1", "1"))
 
-    def largest_magnitudes(self, window: Window) -> tuple[float | None, float | None]:
-        """ML, and the duration magnitude."""
-        return self._select("max(ml), max(md)", window, located=True)[0]
+    def largest_magnitudes(self, window: Window) -> tuple[float | None, float | None, float | None]:
+        """ML, its lower bound in the events that clipped, and the duration magnitude."""
+        bound = "CASE WHEN ml_standing = 'lower_bound' THEN ml_bound END"
+        return self._select(f"max(ml), max({bound}), max(md)", window, located=True)[0]
 
     def hypocentres(self, window: Window, low_frequency: bool = False) -> list[Hypocentre]:
         """Of the located earthquakes, or else of the signals that share the source of tremor."""

@@ -88,7 +88,7 @@ def _tell(db: Database, settings: Settings, old: Alert | None, alert: Alert, tim
     _, change = revise(old, alert, time, detections.count(span))
     if change is None:
         return ()
-    times, (ml, md) = detections.times(span) or [time], detections.largest_magnitudes(span)
+    times, (ml, ml_bound, md) = detections.times(span) or [time], detections.largest_magnitudes(span)
     details = {
         **change.alert.details,
         "told_time_s": time,
@@ -98,6 +98,7 @@ def _tell(db: Database, settings: Settings, old: Alert | None, alert: Alert, tim
         "duration_s": times[-1] - times[0],
         "classes": detections.classes(span),
         "largest_ml": ml,
+        "largest_ml_bound": ml_bound if ml_bound is not None and (ml is None or ml_bound > ml) else None,
         "largest_md": md,
         "place": located_place(detections.hypocentres(span), settings.volcano),
     }
