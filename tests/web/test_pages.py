@@ -89,8 +89,8 @@ def test_doubts_about_an_alert_are_spelt_out(played, change):
     details = {"phases_agree": False, "stations_compared": ["XX.V01"], "event_ids": ["a", "b"]}
     swapped = [replace(each, start_time=onset_time(change) - 1) for each in played.inventory.channels]
     found = checks(replace(change, details={**change.details, **details}), Inventory(swapped))
-    assert [check.weight for check in found] == ["against", "open", "open", "open"]
-    assert [check.weight for check in checks(change, played.inventory)] == ["for"] * 4
+    assert [check.weight for check in found] == ["against", "open", "open", "for", "open"]
+    assert [check.weight for check in checks(change, played.inventory)] == ["for"] * 5
 
     undecided = {"verdict": "source or medium", "findings": [{"favours": "source", "text": "fc has halved"}]}
     shared = replace(change, kind="attenuation_network", station_id=None, details={**change.details, **undecided})
