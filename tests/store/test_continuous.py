@@ -15,12 +15,12 @@ from tstar.service.pipeline.amplitude_stage import AmplitudeStage
 from tstar.settings.service import ServiceSettings
 from tstar.simulate.volcano import Volcano, cone_stations
 from tstar.store.continuous import (
-    background_db,
     continuous_bytes,
     continuous_span,
     continuous_stations,
     load_minute_spectra,
     load_trace,
+    quiet_spectrum_db,
 )
 from tstar.store.retention import prune_samples
 
@@ -62,7 +62,9 @@ def test_a_gap_stays_a_gap_and_tremor_does_not_become_the_background(db):
     assert trace.runs() == [slice(0, 900 * 50), slice(1020 * 50, 1200 * 50)]
     minutes = load_minute_spectra(db, "XX.A", Window(START, START + 1200)).decibels
     assert np.flatnonzero(np.isnan(minutes[:, 0])).tolist() == [15, 16]
-    assert background_db(db, "XX.A", "counts", START + 9000) == pytest.approx(10 * np.log10(20**2 / 50), abs=1)
+    assert quiet_spectrum_db(db, "XX.A", "counts", START + 9000)[3:40] == pytest.approx(
+        10 * np.log10(20**2 / 50), abs=2
+    )
 
 
 def test_a_quiet_stretch_survives_beside_a_great_earthquake(db):

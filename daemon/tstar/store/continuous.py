@@ -21,7 +21,6 @@ _FLOOR_DB = -240  # a byte of 1.5 dB steps reaches from below the quietest groun
 _STEP_DB = 1.5
 _BACKGROUND_S = 3 * 86400  # longer than most episodes of tremor, which must not become the background
 _BACKGROUND_ROWS = 72
-_BACKGROUND_LINES = slice(3, 40)  # 1 to 10 Hz
 _BACKGROUND_PERCENTILE = 20
 
 
@@ -130,15 +129,15 @@ def load_minute_spectra(db: Database, station_id: str, window: Window) -> Minute
     return MinuteSpectra(ChannelId(*json.loads(rows[-1][1])), rows[-1][2], _decibels(levels))
 
 
-def background_db(db: Database, station_id: str, unit: str, end_time: float) -> float | None:
-    """A station's quiet level at 1-10 Hz in the three days before a time, as a density in dB."""
+def quiet_spectrum_db(db: Database, station_id: str, unit: str, end_time: float) -> np.ndarray:
+    """A station's quiet level in the three days before a time, by line. 0 dB if it had no signal."""
     query = """SELECT spectra FROM continuous WHERE unit = ? AND rowid IN (SELECT value FROM json_each(?))"""
     keys = "SELECT rowid FROM continuous WHERE station = ? AND time_s >= ? AND time_s < ? ORDER BY time_s DESC"
     ids = [row[0] for row in db.sql.execute(keys, [station_id, end_time - _BACKGROUND_S, end_time])]
     found = db.sql.execute(query, [unit, json.dumps(ids[:: len(ids) // _BACKGROUND_ROWS + 1])])
-    levels = np.frombuffer(b"".join(row[0] for row in found), np.uint8).reshape(-1, LINES)[:, _BACKGROUND_LINES]
-    minutes_db = _decibels(levels[levels[:, 0] > 1]).mean(axis=1)
-    return float(np.percentile(minutes_db, _BACKGROUND_PERCENTILE)) if len(minutes_db) else None
+    levels = np.frombuffer(b"".join(row[0] for row in found), np.uint8).reshape(-1, LINES)
+    minutes_db = _decibels(levels[levels[:, 0] > 1])
+    return np.percentile(minutes_db, _BACKGROUND_PERCENTILE, axis=0) if len(minutes_db) else np.zeros(LINES)
 
 
 def _rows(db: Database, columns: str, station_id: str, window: Window) -> list[tuple]:

@@ -32,9 +32,9 @@ _HELICORDER_HEIGHT = 960
 _MAX_LINE_HEIGHT = 56
 _LINEAR_LINES = 0.3  # larger swings are drawn by their logarithm, so that a swarm does not black out the page
 _CLIP_LINES = 1.5
-_MAX_MEDIAN_LINES = 0.25  # of the swings: where most of a page is louder, the scale gives way
-_LINES_PER_RMS = 0.035  # the quiet level then fills about a fifth of a line
-_BACKGROUND_WIDTH_HZ = 15  # turns the mean level of a sloping spectrum into about its rms
+_MAX_MEDIAN_LINES = 0.35  # of the swings: where most of a page is louder, the scale gives way
+_LINES_PER_RMS = 0.04  # the quiet level then fills about a fifth of a line
+_LEVEL_LINES = slice(3, 40)  # 1 to 10 Hz
 _LINK_S = 600
 _INKS = palette("#1a212b", "#77818f", levels=2)  # colours are for the marks; a dark page inverts these
 _HEAT = palette("#0b0724", "#1b0c41", "#4a0c6b", "#781c6d", "#a52c60", "#cf4446", "#ed6925", "#fb9b06", "#fcffa4")
@@ -75,7 +75,7 @@ def helicorder(
     trace: ContinuousTrace,
     line_s: int,
     band_hz: tuple[float, float],
-    background_db: float,
+    quiet_db: np.ndarray,
     gain: float,
     marks: Iterable[TimeMark],
 ) -> Chart:
@@ -85,8 +85,7 @@ def helicorder(
     lines = len(samples)
     swings = np.array(extremes(samples, _COLUMNS)[1:], float)
     usual = float(np.median(np.abs(swings[np.isfinite(swings)]))) if np.isfinite(swings).any() else 0.0
-    quiet_rms = math.sqrt(_BACKGROUND_WIDTH_HZ * 10 ** (background_db / 10))
-    per_line = max(quiet_rms / _LINES_PER_RMS, usual / _MAX_MEDIAN_LINES) / gain
+    per_line = max(_band_rms(quiet_db, band_hz) / _LINES_PER_RMS, usual / _MAX_MEDIAN_LINES) / gain
     pixels = _drum(*np.clip(_LINEAR_LINES * np.arcsinh(swings / per_line / _LINEAR_LINES), -_CLIP_LINES, _CLIP_LINES))
     starts = start_time + line_s * np.arange(lines)
     labels = [(line, utc(time, "%H:%M" if time % 86400 else "%d %b")) for line, time in enumerate(starts.tolist())]
@@ -105,6 +104,13 @@ def helicorder(
         radius = 6 if style.startswith("alert") else 4
         chart.dots(offsets_s / 60, at_lines - 0.3, f"{style} mark", radius, [mark.link for mark in alike])
     return chart
+
+
+def _band_rms(spectrum_db: np.ndarray, band_hz: tuple[float, float]) -> float:
+    """After a Butterworth band-pass of order 2."""
+    (low_hz, high_hz), lines_hz = band_hz, np.arange(1, LINES + 1) / FRAME_S
+    passed = 1 / (1 + ((lines_hz**2 - low_hz * high_hz) / (lines_hz * (high_hz - low_hz))) ** 4)
+    return math.sqrt(passed @ 10 ** (spectrum_db / 10) / FRAME_S)
 
 
 def _drum(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
@@ -167,6 +173,11 @@ def mark_strip(x: Axis, marks: Iterable[TimeMark], title: str) -> Chart:
         height, radius = (0.75, 6) if style.startswith("alert") else (0.3, 4)
         chart.dots([mark.time for mark in alike], height, f"{style} mark", radius, [mark.link for mark in alike])
     return chart
+
+
+def over_quiet_level(decibels: np.ndarray, quiet_db: np.ndarray) -> np.ndarray:
+    """One level for all lines, so that spectra keep their shape."""
+    return decibels - quiet_db[_LEVEL_LINES].mean()
 
 
 def top_of_colours_db(spectrograms: Iterable[Samples]) -> float:

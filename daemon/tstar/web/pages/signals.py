@@ -12,7 +12,13 @@ from starlette.exceptions import HTTPException
 from tstar.activity.places import summit_distance_km
 from tstar.records.continuous import FRAME_S
 from tstar.records.waveforms import Window
-from tstar.store.continuous import background_db, continuous_span, continuous_stations, load_minute_spectra, load_trace
+from tstar.store.continuous import (
+    continuous_span,
+    continuous_stations,
+    load_minute_spectra,
+    load_trace,
+    quiet_spectrum_db,
+)
 from tstar.store.database import Database
 from tstar.web.charts import continuous
 from tstar.web.charts.axes import Axis, exact_time_axis
@@ -71,8 +77,8 @@ def helicorder_page(site: WebSite, db: Database, asked: SignalQuery, address: Ad
     marks, remark = time_marks(db, window)
     chart = None
     if trace := load_trace(db, station_id, Window(window.start_time - LEAD_S, end_time)):
-        level_db = background_db(db, station_id, trace.unit, end_time) or 0.0
-        chart = continuous.helicorder(trace, line_s, BANDS_HZ[asked.band], level_db, asked.gain, marks)
+        quiet_db = quiet_spectrum_db(db, station_id, trace.unit, end_time)
+        chart = continuous.helicorder(trace, line_s, BANDS_HZ[asked.band], quiet_db, asked.gain, marks)
     page = {"station_id": station_id, "station_ids": station_ids, "chart": chart, "remark": remark}
     return page | {"frame": frame, "asked": asked, "recorded": recorded}
 
@@ -138,9 +144,9 @@ def _from_samples(
     if (trace := load_trace(db, station_id, Window(x.start - LEAD_S, x.end + FRAME_S))) is None:
         return None
     decibels = continuous.running_spectra(trace, Window(x.start, x.end))
-    level_db = background_db(db, station_id, trace.unit, x.end) or 0.0
+    quiet_db = quiet_spectrum_db(db, station_id, trace.unit, x.end)
     waveform = continuous.waveform_strip(trace, x, BANDS_HZ[band], onset_time)
-    return _StationSignal(f"Spectrogram of {trace.channel}", decibels - level_db, waveform)
+    return _StationSignal(f"Spectrogram of {trace.channel}", continuous.over_quiet_level(decibels, quiet_db), waveform)
 
 
 def _from_minutes(db: Database, station_id: str, window: Window) -> _StationSignal | None:
@@ -148,8 +154,9 @@ def _from_minutes(db: Database, station_id: str, window: Window) -> _StationSign
     if (spectra := load_minute_spectra(db, station_id, window)) is None:
         return None
     firsts = np.arange(0, len(spectra.decibels), math.ceil(len(spectra.decibels) / _MAX_SPECTROGRAM_COLUMNS))
-    level_db = background_db(db, station_id, spectra.unit, window.end_time) or 0.0
-    return _StationSignal(str(spectra.channel), np.fmax.reduceat(spectra.decibels, firsts) - level_db, None)
+    quiet_db = quiet_spectrum_db(db, station_id, spectra.unit, window.end_time)
+    loudest_db = np.fmax.reduceat(spectra.decibels, firsts)
+    return _StationSignal(str(spectra.channel), continuous.over_quiet_level(loudest_db, quiet_db), None)
 
 
 def _limited(frame: Timeframe, longest_s: float) -> Timeframe:
