@@ -39,7 +39,7 @@ class TimeQuery(FormQuery):
 
 
 @dataclass(frozen=True)
-class Address:
+class PageAddress:
     """A page's address, from which its links differ in a few parameters."""
 
     path: str
@@ -56,7 +56,7 @@ def time_parameter(time: float) -> str:
 
 
 def span_address(path: str, start_time: float, end_time: float, **others: Any) -> str:
-    return Address(path, others).changed(start=time_parameter(start_time), end=time_parameter(end_time))
+    return PageAddress(path, others).changed(start=time_parameter(start_time), end=time_parameter(end_time))
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,11 @@ class Timeframe:
     """Empty where the span was chosen freely."""
     is_latest: bool
     """It follows the newest data."""
-    address: Address
+    address: PageAddress
 
     @classmethod
     def chosen(
-        cls, asked: TimeQuery, address: Address, periods_s: Mapping[str, float], default: str, recorded: Window
+        cls, asked: TimeQuery, address: PageAddress, periods_s: Mapping[str, float], default: str, recorded: Window
     ) -> "Timeframe":
         """From `start` to `end`, or else one period: from `start`, up to `end`, or up to the end of the record."""
         period = asked.period or default

@@ -21,7 +21,7 @@ from tstar.web.charts.continuous import mark_strip
 from tstar.web.charts.maps import MapView
 from tstar.web.pages.marks import alert_marks
 from tstar.web.site import WebSite
-from tstar.web.timeframe import DAY_S, PERIODS_S, Address, Timeframe, TimeQuery
+from tstar.web.timeframe import DAY_S, PERIODS_S, PageAddress, Timeframe, TimeQuery
 
 _STEPS_S = (10, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, *(DAY_S * n for n in (1, 2, 4, 7, 14, 30)))
 _MAX_STEPS = 100
@@ -30,7 +30,7 @@ _MAX_EVENTS = 700
 _MAX_FAMILIES = 15
 
 
-def calendar_frame(db: Database, asked: TimeQuery, address: Address, default: str) -> Timeframe | None:
+def calendar_frame(db: Database, asked: TimeQuery, address: PageAddress, default: str) -> Timeframe | None:
     """A record that is shorter than the default period is shown whole. None for an empty database."""
     if (span := history.data_span(db)) is None:
         return None
@@ -50,7 +50,7 @@ def time_steps(window: Window, max_steps: int = _MAX_STEPS, min_step_s: float = 
     return TimeSteps(start_time, step_s, math.floor((window.end_time - 1e-3 - start_time) / step_s) + 1)
 
 
-def activity_page(site: WebSite, db: Database, asked: TimeQuery, address: Address) -> dict[str, Any]:
+def activity_page(site: WebSite, db: Database, asked: TimeQuery, address: PageAddress) -> dict[str, Any]:
     if (frame := calendar_frame(db, asked, address, "week")) is None:
         return {}
     steps = time_steps(frame.window)

@@ -37,7 +37,7 @@ from tstar.web.pages.network import station_places
 from tstar.web.pages.review import review_panel
 from tstar.web.pages.ruptures import rupture_estimates
 from tstar.web.site import WebSite
-from tstar.web.timeframe import Address, FormQuery
+from tstar.web.timeframe import FormQuery, PageAddress
 
 PAGE_STATIONS = 12
 
@@ -71,7 +71,7 @@ class EventPageQuery(FormQuery):
 
 
 def event_page(
-    site: WebSite, db: Database, event_id: str, asked: EventPageQuery, address: Address
+    site: WebSite, db: Database, event_id: str, asked: EventPageQuery, address: PageAddress
 ) -> dict[str, Any] | None:
     """Stations come nearest first."""
     if (measured := load_event(db, event_id)) is None:

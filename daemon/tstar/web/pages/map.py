@@ -14,7 +14,7 @@ from tstar.web.charts.relief import terrain_of
 from tstar.web.pages.activity import calendar_frame
 from tstar.web.pages.network import station_places
 from tstar.web.site import WebSite
-from tstar.web.timeframe import Address, TimeQuery
+from tstar.web.timeframe import PageAddress, TimeQuery
 
 _MAX_EVENTS = 1500
 _MIN_WIDTH_KM = 0.1
@@ -28,7 +28,7 @@ class MapQuery(TimeQuery):
     """Whether poor locations are drawn."""
 
 
-def map_page(site: WebSite, db: Database, asked: MapQuery, address: Address) -> dict[str, Any]:
+def map_page(site: WebSite, db: Database, asked: MapQuery, address: PageAddress) -> dict[str, Any]:
     frame, volcano = calendar_frame(db, asked, address, "month"), site.settings.volcano
     events, total = timeline.sampled_events(db, frame.window, _MAX_EVENTS) if frame else ([], 0)
     page = {"frame": frame, "asked": asked, "drawn": len(events), "total": total, "poor": sum(map(is_poor, events))}
@@ -48,7 +48,7 @@ def map_page(site: WebSite, db: Database, asked: MapQuery, address: Address) -> 
     return page | moves | {"terrain_problem": terrain_of(volcano.elevation_file)[1]}
 
 
-def _moves(view: MapView, of_events: MapView | None, address: Address) -> dict[str, tuple[str, str]]:
+def _moves(view: MapView, of_events: MapView | None, address: PageAddress) -> dict[str, tuple[str, str]]:
     """By name: a button's sign, and its address."""
 
     def showing(other: MapView) -> str:

@@ -26,7 +26,7 @@ from tstar.web.pages.signals import SignalQuery, helicorder_page, spectrogram_pa
 from tstar.web.pages.station import station_page
 from tstar.web.parameters import Cursor, Time
 from tstar.web.site import WebSite
-from tstar.web.timeframe import Address, FormQuery, TimeQuery
+from tstar.web.timeframe import FormQuery, PageAddress, TimeQuery
 
 Asked = TypeVar("Asked", bound=FormQuery)
 
@@ -65,7 +65,7 @@ def page_router(site: WebSite) -> APIRouter:
     def event(event_id: str, request: Request) -> Response:
         missing = f"There is no event {event_id}. A revised event may have taken its place under another id."
         with site.reading() as db:
-            address = Address(link("events", event_id), dict(request.query_params))
+            address = PageAddress(link("events", event_id), dict(request.query_params))
             page = event_page(site, db, event_id, _asked(request, EventPageQuery), address)
             return render(site, "event", _found(page, missing))
 
@@ -85,10 +85,12 @@ def page_router(site: WebSite) -> APIRouter:
 
 
 def _add_signal_pages(router: APIRouter, site: WebSite) -> None:
-    def add(name: str, model: type[Asked], page: Callable[[WebSite, Database, Asked, Address], dict[str, Any]]) -> None:
+    def add(
+        name: str, model: type[Asked], page: Callable[[WebSite, Database, Asked, PageAddress], dict[str, Any]]
+    ) -> None:
         @router.get(f"/{name}")
         def through_time(request: Request) -> Response:
-            asked, address = _asked(request, model), Address(f"/{name}", dict(request.query_params))
+            asked, address = _asked(request, model), PageAddress(f"/{name}", dict(request.query_params))
             with site.reading() as db:
                 return render(site, name, page(site, db, asked, address))
 

@@ -27,7 +27,7 @@ from tstar.web.charts.continuous import BANDS_HZ, LEAD_S, BandName
 from tstar.web.pages.marks import time_marks
 from tstar.web.pages.network import station_places
 from tstar.web.site import WebSite
-from tstar.web.timeframe import DAY_S, Address, Timeframe, TimeQuery
+from tstar.web.timeframe import DAY_S, PageAddress, Timeframe, TimeQuery
 
 PAGE_STATIONS = 12
 
@@ -60,7 +60,7 @@ def ordered_stations(site: WebSite, db: Database) -> list[str]:
     return sorted(continuous_stations(db), key=lambda name: (distances_km.get(name, math.inf), name))
 
 
-def helicorder_page(site: WebSite, db: Database, asked: SignalQuery, address: Address) -> dict[str, Any]:
+def helicorder_page(site: WebSite, db: Database, asked: SignalQuery, address: PageAddress) -> dict[str, Any]:
     if (recorded := continuous_span(db)) is None:
         return {}
     station_ids = ordered_stations(site, db)
@@ -83,7 +83,7 @@ def helicorder_page(site: WebSite, db: Database, asked: SignalQuery, address: Ad
     return page | {"frame": frame, "asked": asked, "recorded": recorded}
 
 
-def spectrogram_page(site: WebSite, db: Database, asked: SignalQuery, address: Address) -> dict[str, Any]:
+def spectrogram_page(site: WebSite, db: Database, asked: SignalQuery, address: PageAddress) -> dict[str, Any]:
     if (recorded := continuous_span(db)) is None:
         return {}
     frame = Timeframe.chosen(asked, address, _SPECTROGRAM_PERIODS_S, "10min", recorded)
