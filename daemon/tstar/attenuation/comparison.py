@@ -19,10 +19,10 @@ from tstar.attenuation.robust import MAD_TO_SIGMA, median, ratio, trust, zeroed
 from tstar.attenuation.state import Panel, Role, State
 from tstar.records.arrays import Floats, Mask
 
-# By phase, the scatter over the formal error until the data show otherwise: about the middle of the field sets.
+# By phase, the scatter over the formal error until the data show otherwise: within the range of the field sets.
 _USUAL_SCALES = np.array([1.2, 1.0, 1.2, 1.2])
 _USUAL_NETWORK_SCALES = np.array([0.9, 2.0, 1.1, 1.3])
-_MIN_SCALE = 0.4  # WEBNET's coda, the steadiest in the field sets; less comes from a lucky baseline
+_MIN_SCALE = 0.4  # below the 0.6 of WEBNET's coda, the steadiest in the field sets: less is a lucky baseline
 _BORROWED_RECORDS = 5.0  # the weight of the other stations' scatter in a station's own: half of a young baseline
 _PATH_LOSS_SIGMA = 0.01  # 1/Q, for a Q of 100
 _MAX_SQUARE = 2.5**2  # deviations are clipped here, so that one wild record does not blunt the station for good

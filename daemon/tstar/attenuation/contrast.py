@@ -12,7 +12,7 @@ from tstar.attenuation.observation import BAND_HZ, Phase, Spectra
 from tstar.attenuation.robust import median
 from tstar.records.arrays import Floats
 
-_POLISH_PASSES = 3  # of Tukey's median polish, which settles in two or three
+_POLISH_PASSES = 3  # of Tukey's median polish, which is enough for a picture
 _LEVEL_BAND_HZ = (1.0, 3.0)  # absorption does little here, so events of different sizes are levelled by it
 _MIN_EVENTS = 2  # at a frequency, on each side
 

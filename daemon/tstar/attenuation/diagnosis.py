@@ -12,7 +12,7 @@ from tstar.attenuation.robust import zeroed
 from tstar.attenuation.state import State, StationPanel
 from tstar.records.arrays import Floats, Mask
 
-# Log odds against absorption or no change, chosen on WEBNET and Campi Flegrei as recorded and with faults imposed.
+# Log odds against absorption or no change, chosen on WEBNET, Campi Flegrei and Weiyuan, with and without faults.
 CERTAIN = 15.0
 """Enough for an alert, whatever t* does."""
 DECISIVE = 4.5

@@ -47,7 +47,7 @@ def _geophone(corner_hz: float) -> Floats:
 
 
 def _peak(centre_hz: float) -> Floats:
-    """Threefold, and two thirds of an octave wide: a soft layer's fundamental, at a damping of about 15%."""
+    """Threefold, and two thirds of an octave wide, like the resonance of a soft layer."""
     return np.log(3) * np.exp(-0.5 * (np.log(BAND_HZ / centre_hz) / 0.25) ** 2)
 
 

@@ -26,7 +26,7 @@ PATCH_CORRELATION = 0.15
 WEIGHT_UNIT_S = 0.01
 """A record with this formal error has a weight of 1."""
 
-_NEIGHBOUR_REACH = 0.25  # in cluster radii; this and the next were chosen on Campi Flegrei and WEBNET
+_NEIGHBOUR_REACH = 0.25  # in cluster radii; this and the next matter little on Campi Flegrei, WEBNET and Weiyuan
 _NEIGHBOURS_FOR_HALF = 2.0  # so many events from the very same place correct half of what they show
 
 

@@ -17,7 +17,7 @@ from tstar.records.arrays import Floats
 
 _BASIS = np.stack([np.ones_like(BAND_HZ), -np.pi * BAND_HZ])
 _PAIRS = np.arange(0, len(BAND_HZ), 2)  # bins are averaged to thirds of an octave, which is eight times quicker
-_BUMP_WIDTH = 0.7  # correlation length in ln f: an octave. Chosen on Campi Flegrei; twice that does as well
+_BUMP_WIDTH = 0.7  # correlation length in ln f: an octave. On Campi Flegrei, three octaves do as well
 _BUMPS = np.exp(-np.abs(np.log(BAND_HZ[_PAIRS, None] / BAND_HZ[_PAIRS])) / _BUMP_WIDTH)
 _NO_WEIGHT = 1e-9
 

@@ -33,7 +33,7 @@ BAND_HZ: Floats = FREQUENCIES_HZ[bins_within(0.5, 82.0)]
 """From above the microseism to the top of the band at 250 samples a second, as on WEBNET."""
 MIN_BINS = 8  # one fewer than a measured spectrum has, since a bin may be lost to the noise or to a young curve
 
-_RIPPLE = 0.1  # in ln amplitude, beyond chance: about how far WEBNET's spectra stray from their station's curve
+_RIPPLE = 0.1  # in ln amplitude, beyond chance: a judgement, so that no bin is trusted to better than 10%
 _LAPSE_TOLERANCE_S = 0.5  # more than rounding, and less than any step of the lapse time
 _P_CODA_FREE_CYCLES = 4.0  # in the S travel time: the P coda is sampled for under a quarter of it
 

@@ -31,9 +31,7 @@ _NETWORK_SIZE_CORRELATION = 0.15  # and any departure from the law of fc against
 _SIZE_CLASS_MW = 0.5  # fc differs by 1.8 from one class to the next
 _WITNESS_LASTING_VARIANCE = 0.1  # the noise follows the hour and the weather
 _PAIR_APART_S = 6 * 3600.0  # at one station. At all stations, two odd sources would be enough, so it takes three
-_SEARCH_LOG_ODDS = (
-    3.0  # what not knowing the size, and the heavy tails, cost: fitted to steps imposed in the simulation
-)
+_SEARCH_LOG_ODDS = 3.0  # what not knowing the size, and the heavy tails, cost: a judgement, checked on simulated steps
 
 
 class _Watch(NamedTuple):

@@ -19,9 +19,9 @@ _UNIT_S = 0.01  # keeps the normal equations well scaled
 _BASIS = np.stack([np.ones_like(BAND_HZ), -np.pi * BAND_HZ * _UNIT_S])
 _BASIS_PRODUCTS = (_BASIS[:, None] * _BASIS).reshape(4, -1).T
 _RIDGE = 1e-6  # only makes the levels and the slopes each sum to zero
-_CURVE_PASSES = 4  # of alternating least squares, which settles in two or three
+_CURVE_PASSES = 4  # of alternating least squares; Lemzikov and others take 3 to 5
 _HUBER_SIGMAS = 2.0  # the usual range for Huber's weights is 1.3 to 2
-_LEVEL_SIGMA = 0.3  # in ln amplitude: about how much a station's level varies between events, in all the field sets
+_LEVEL_SIGMA = 0.3  # in ln amplitude: a judgement of how much a station's level varies between events
 
 
 class Slopes(NamedTuple):
