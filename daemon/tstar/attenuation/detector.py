@@ -5,9 +5,9 @@ size. By the other, their offset is only the baseline's error, or what similar e
 odds over all onsets passes 1/rate about once in 1/rate events at most (Roberts 1966; Pollak 1987). Values follow
 Student's t, so one wild event says little.
 
-A *witness* is a second series that a real change may or may not move too, such as the noise. Each `Scenario` says
-how it moves each witness. If the witnesses moved as a scenario says, the odds grow; if they stayed, the odds shrink by
-no more than the probability of the scenario in which they stay. They can never make an alert on their own.
+A *witness* is a second series that a real change may or may not move too, such as the noise. Each `Coupling` says
+how it moves each witness. If the witnesses moved as a coupling says, the odds grow; if they stayed, the odds shrink by
+no more than the probability of the coupling in which they stay. They can never make an alert on their own.
 
 The arrays have these axes, in this order:
 
@@ -39,7 +39,7 @@ _BASELINE_FREEDOM = 100.0  # a mean of many records is all but normal
 _TYPICAL_CHANGE_S = 0.015  # the width of the prior on the size: between the 22 ms of Kizimen and half of that
 _CHECK_WORTH = 0.7  # of a record that checks a baseline, against an independent one: a judgement
 _WITNESS_FREEDOM = 10.0  # of a witness's mean; with the next two, checked on reordered field series
-_WITNESS_TOLERANCE = 0.25  # the share by which a witness may move more or less than its scenario says
+_WITNESS_TOLERANCE = 0.25  # the share by which a witness may move more or less than its coupling says
 _MAX_SUPPORT = 2.5  # the witnesses can multiply the series' own log odds by this at most
 _MIN_ODDS_FOR_SUPPORT = 1.5  # below this, they could not take the score even half way, and are not worked out
 
@@ -70,7 +70,7 @@ class Likeness(NamedTuple):
     correlation: float
 
 
-class Scenario(NamedTuple):
+class Coupling(NamedTuple):
     probability: float
     shares: tuple[float, ...]
     """For each witness, how far it moves for a unit change."""
@@ -98,7 +98,7 @@ class _Chance(NamedTuple):
         return np.maximum(np.maximum(low_s - offsets_s, offsets_s - high_s), 0)
 
 
-class Detector:
+class ChangeDetector:
     """For one window of events."""
 
     def __init__(self, times: Floats, clusters: Integers, likenesses: Sequence[Likeness], min_change_s: float) -> None:
@@ -112,7 +112,7 @@ class Detector:
             self._kinds.append((*self._either_side(names[counts > 1][:, None] == labels), correlation))
 
     def odds(
-        self, series: Series, witnesses: Sequence[Series], scenarios: Sequence[Scenario], pair_apart_s: float
+        self, series: Series, witnesses: Sequence[Series], couplings: Sequence[Coupling], pair_apart_s: float
     ) -> Odds:
         """An onset needs three events, or two `pair_apart_s` apart, so that one disturbance cannot spoil both."""
         evidence = series.is_evidence
@@ -132,7 +132,7 @@ class Detector:
         odds[~self._has_enough_events(evidence, pair_apart_s)] = -np.inf
 
         if witnesses and len(stirred := np.flatnonzero((odds > _MIN_ODDS_FOR_SUPPORT).any(axis=0))):
-            support = self._support([each.of_tracks(stirred) for each in witnesses], scenarios, offsets_s[stirred])
+            support = self._support([each.of_tracks(stirred) for each in witnesses], couplings, offsets_s[stirred])
             supported, own = _log_sum(changed[:, stirred] + support) - unchanged[:, stirred], odds[:, stirred]
             odds[:, stirred] = np.minimum(supported, np.maximum(own, _MAX_SUPPORT * own))
         onsets_stood_for = np.diff(self._spans, prepend=self._spans[0] - 1)
@@ -187,11 +187,11 @@ class Detector:
         freedom = variance**2 / (of_swarms**2 / _SWARM_FREEDOM + (variance**2 - of_swarms**2) / _BASELINE_FREEDOM)
         return _Chance(usual_s, variance, freedom)
 
-    def _support(self, witnesses: Sequence[Series], scenarios: Sequence[Scenario], offsets_s: Floats) -> Floats:
+    def _support(self, witnesses: Sequence[Series], couplings: Sequence[Coupling], offsets_s: Floats) -> Floats:
         """By span, track and offset: the log of how much likelier the witnesses are with such a change than without."""
-        support = np.zeros((len(self._spans), *offsets_s.shape, len(scenarios)))
-        support += np.log([scenario.probability for scenario in scenarios])
-        for witness, shares in zip(witnesses, np.array([each.shares for each in scenarios]).T, strict=True):
+        support = np.zeros((len(self._spans), *offsets_s.shape, len(couplings)))
+        support += np.log([coupling.probability for coupling in couplings])
+        for witness, shares in zip(witnesses, np.array([each.shares for each in couplings]).T, strict=True):
             mean_s, mean_variance = self._robust_means(witness)
             chance = self._chance(witness)
             variance = (mean_variance + chance.variance)[..., None]

@@ -38,7 +38,7 @@ _NEWS_SHARE = 0.3  # a judgement: a smaller move in size changes nobody's decisi
 
 
 @dataclass
-class Review:
+class AlertReview:
     """The monitor's alerts, in the light of one comparison."""
 
     state: State

@@ -20,7 +20,7 @@ from tstar.attenuation.clusters import new_entry
 from tstar.attenuation.comparison import Changes, Comparison, compare
 from tstar.attenuation.components import check_components
 from tstar.attenuation.diagnosis import judge_shapes
-from tstar.attenuation.episodes import Review
+from tstar.attenuation.episodes import AlertReview
 from tstar.attenuation.observation import SHEAR, Observation, Phase
 from tstar.attenuation.points import series_points
 from tstar.attenuation.reduction import Recall, read_newest, refit_curves
@@ -156,7 +156,7 @@ def _review(
     state: State, comparison: Comparison, settings: AttenuationSettings, outside: OutsideEvidence | None
 ) -> tuple[Comparison, tuple[Scores, Scores], list[AlertChange]]:
     """Follow the active alerts and raise new ones, one at a time. Returns the comparison as it then stands."""
-    review = Review(state, comparison, settings.min_change_s, outside)
+    review = AlertReview(state, comparison, settings.min_change_s, outside)
     if news := review.follow():
         review.comparison = compare(state)
     while raised := review.raise_next(*(scores := score_tracks(state, review.comparison, settings))):

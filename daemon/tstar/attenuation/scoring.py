@@ -8,7 +8,7 @@ import numpy as np
 
 from tstar.attenuation.comparison import Changes, Comparison
 from tstar.attenuation.corner import Corner
-from tstar.attenuation.detector import Detector, Likeness, Scenario, Series
+from tstar.attenuation.detector import ChangeDetector, Coupling, Likeness, Series
 from tstar.attenuation.levels import GROUP_RECORDS, PATCH_CORRELATION
 from tstar.attenuation.observation import Phase
 from tstar.attenuation.robust import ratio, zeroed
@@ -43,13 +43,13 @@ class _Watch(NamedTuple):
     """Of the false alerts. The shares add up to more than 1, since the series mostly rise together."""
     sized_by: str
     witnesses: tuple[Phase, ...] = ()
-    scenarios: tuple[Scenario, ...] = ()
+    couplings: tuple[Coupling, ...] = ()
     """Their probabilities are judgements."""
 
 
 _NOISE = (
     (Phase.NOISE,),
-    (Scenario(0.5, (1,)), Scenario(0.5, (0,))),
+    (Coupling(0.5, (1,)), Coupling(0.5, (0,))),
 )  # it shares a change only if it crosses the same ground
 _STATION_WATCHES = (
     _Watch([Phase.DIRECT, Phase.CODA], 0.01, 0.5, BOTH, *_NOISE),
@@ -66,11 +66,11 @@ _NETWORK_WATCH = _Watch(
     DIRECT_ONLY,
     (Phase.CODA, Phase.P, Phase.NOISE),
     (
-        Scenario(0.2, (0, 0, 1)),
-        Scenario(0.45, (0, 0, 0)),
-        Scenario(0.1, (0, -0.6, 1)),
-        Scenario(0.1, (0, -0.6, 0)),
-        Scenario(0.15, (2.5, -0.6, 0)),
+        Coupling(0.2, (0, 0, 1)),
+        Coupling(0.45, (0, 0, 0)),
+        Coupling(0.1, (0, -0.6, 1)),
+        Coupling(0.1, (0, -0.6, 0)),
+        Coupling(0.15, (2.5, -0.6, 0)),
     ),
 )
 
@@ -100,13 +100,15 @@ def score_tracks(state: State, comparison: Comparison, settings: AttenuationSett
     times = np.array([entry.time for entry in state.entries])
     sizes = [Corner(*entry.corner).mw // _SIZE_CLASS_MW if entry.corner else -99 for entry in state.entries]
 
-    def detector(size_correlation: float) -> Detector:
+    def detector(size_correlation: float) -> ChangeDetector:
         likenesses = [
             Likeness(np.array([entry.patch for entry in state.entries]), PATCH_CORRELATION),
             Likeness(np.array([entry.swarm for entry in state.entries]), _SWARM_CORRELATION),
             Likeness(np.array(sizes, np.int64), size_correlation),
         ]
-        return Detector(times, np.array([entry.cluster for entry in state.entries]), likenesses, settings.min_change_s)
+        return ChangeDetector(
+            times, np.array([entry.cluster for entry in state.entries]), likenesses, settings.min_change_s
+        )
 
     rate = settings.false_alert_rate
     return (
@@ -130,7 +132,7 @@ def smallest_step_s(series: Series, column: int, false_alert_rate: float, min_ch
 
 
 def _scores(
-    detector: Detector, changes: Changes, watches: Sequence[_Watch], rate: float, pair_apart_s: float
+    detector: ChangeDetector, changes: Changes, watches: Sequence[_Watch], rate: float, pair_apart_s: float
 ) -> Scores:
     """Each track's highest, over the watches."""
     count = len(changes.panel.tracks)
@@ -141,7 +143,7 @@ def _scores(
         if not len(columns := np.flatnonzero(series.is_evidence.any(axis=0))):
             continue
         seen = [witnesses[phase].of_tracks(columns) for phase in watch.witnesses]
-        log_odds, onset_rows = detector.odds(series.of_tracks(columns), seen, watch.scenarios, pair_apart_s)
+        log_odds, onset_rows = detector.odds(series.of_tracks(columns), seen, watch.couplings, pair_apart_s)
         for column, score, row in zip(
             columns, log_odds / -math.log(rate * watch.share_of_rate), onset_rows, strict=True
         ):
