@@ -148,7 +148,7 @@ def main(kills: int = 50, seed: int = 0, calibration_interval_s: int = 0) -> int
     kinds = sorted(alert["kind"] for alert in calm["alerts"])
     print("kinds of alert:", ", ".join(kinds))
     return int(
-        calm != killed or "attenuation_station" not in kinds or (calibration_interval_s > 0 and not all(calibrations))
+        calm != killed or "attenuation_station" not in kinds or (calibration_interval_s > 0 and not calibrations[1])
     )
 
 

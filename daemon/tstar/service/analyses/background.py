@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
@@ -72,4 +73,5 @@ def _serve(connection: "Connection[Any, Any]") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the daemon ends this process
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
-    connection.send(connection.recv()())
+    with suppress(BrokenPipeError, EOFError):  # the daemon was killed
+        connection.send(connection.recv()())
