@@ -1,39 +1,26 @@
 """Prometheus metrics of amplitudes, classes, swarms and tremor. Labels are stations, bands and fixed words."""
 
-import logging
 import math
 from collections.abc import Iterator
-from pathlib import Path
 
 from prometheus_client.core import GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
-from tstar.errors import TstarError
 from tstar.records.activity import AMPLITUDE_WINDOW_S, SSAM_EDGES_HZ, SignalClass
 from tstar.store.activity import counts_by_class, last_alert, located_counts_by_class, recorded_span
 from tstar.store.amplitudes import latest_amplitudes
 from tstar.store.database import Database
 from tstar.store.families import count_repeating_families
-
-logger = logging.getLogger(__name__)
+from tstar.web.metrics.stored import DatabaseCollector
 
 _HOUR_S = 3600
 _DAY_S = 86400
 
 
-class ActivityCollector(Collector):
+class ActivityCollector(DatabaseCollector):
     """Reads the database at each scrape, on a connection of its own. "Recent" is by the data's time."""
 
-    def __init__(self, database: Path) -> None:
-        self._database = database
-
-    def collect(self) -> list[Metric]:
-        try:
-            with Database.open(self._database, write=False) as db, db.snapshot():
-                return [*_amplitude_metrics(db), *_event_metrics(db)]
-        except TstarError as error:
-            logger.warning("No activity metrics: %s", error)
-            return []
+    def read(self, db: Database) -> Iterator[Metric]:
+        yield from (*_amplitude_metrics(db), *_event_metrics(db))
 
 
 def _amplitude_metrics(db: Database) -> Iterator[Metric]:

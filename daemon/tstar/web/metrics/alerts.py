@@ -1,38 +1,32 @@
 """Metrics of alerts and their delivery. They are read from the database, so they are right after a restart too."""
 
-import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
-from tstar.errors import TstarError
 from tstar.settings.alerts import ALERT_KINDS
 from tstar.store.alerts import active_alerts
 from tstar.store.database import Database
 from tstar.store.outbox import OutboxSummary, outbox_summaries
 from tstar.store.silences import silences_at
+from tstar.web.metrics.stored import DatabaseCollector
 
-logger = logging.getLogger(__name__)
 
-
-class AlertCollector(Collector):
+class AlertCollector(DatabaseCollector):
     def __init__(self, database: Path, receivers: Sequence[str], count_errors: Callable[[], int]) -> None:
-        self._database = database
+        super().__init__(database)
         self._receivers = receivers
         self._count_errors = count_errors
 
     def collect(self) -> list[Metric]:
         errors = CounterMetricFamily("tstar_errors", "Errors logged since the start.", self._count_errors())
-        try:
-            with Database.open(self._database, write=False) as db, db.snapshot():
-                return [errors, *_alert_metrics(db), *self._delivery_metrics(db)]
-        except TstarError as error:
-            logger.warning("No alert metrics: %s", error)
-            return [errors]
+        return [errors, *super().collect()]
+
+    def read(self, db: Database) -> list[Metric]:
+        return [*_alert_metrics(db), *self._delivery_metrics(db)]
 
     def _delivery_metrics(self, db: Database) -> tuple[Metric, ...]:
         sent = CounterMetricFamily("tstar_notices_sent", "Messages that the receiver took.", labels=["receiver"])

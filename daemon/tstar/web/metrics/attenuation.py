@@ -1,18 +1,13 @@
 """The attenuation monitor's metrics. They are read from the database, so they are right after a restart too."""
 
-import logging
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from prometheus_client.core import GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
-from tstar.errors import TstarError
 from tstar.records.attenuation import BaselineStatus
 from tstar.store.attenuation import baseline_statuses
 from tstar.store.database import Database
-
-logger = logging.getLogger(__name__)
+from tstar.web.metrics.stored import DatabaseCollector
 
 _GAUGES: dict[str, tuple[str, Callable[[BaselineStatus], float | None]]] = {
     "change_seconds": ("The change in t* from the baseline.", lambda status: status.change_s),
@@ -32,19 +27,11 @@ _GAUGES: dict[str, tuple[str, Callable[[BaselineStatus], float | None]]] = {
 }
 
 
-class AttenuationCollector(Collector):
+class AttenuationCollector(DatabaseCollector):
     """The label `station` is `network` for the change that all stations share."""
 
-    def __init__(self, database: Path) -> None:
-        self._database = database
-
-    def collect(self) -> Iterator[Metric]:
-        try:
-            with Database.open(self._database, write=False) as db:
-                statuses = baseline_statuses(db)
-        except TstarError as error:
-            logger.warning("No attenuation metrics: %s", error)
-            return
+    def read(self, db: Database) -> Iterator[Metric]:
+        statuses = baseline_statuses(db)
         # An alert outlasts a change of instrument, and its epoch then speaks for the station.
         ranked = sorted(statuses, key=lambda status: (status.alert_key is not None, status.is_current))
         by_station = {status.station_id: status for status in ranked}

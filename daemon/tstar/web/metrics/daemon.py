@@ -1,23 +1,19 @@
 """Prometheus metrics. Labels are stations, servers and fixed words, so their number is bounded."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from tstar import __version__
-from tstar.errors import TstarError
 from tstar.records.measurements import MeasuredEvent
 from tstar.records.status import BackfillStatus, DaemonStatus
 from tstar.store.backlog import summarise_backlog
 from tstar.store.database import Database
 from tstar.web.metrics.availability import AvailabilityCollector
-
-logger = logging.getLogger(__name__)
+from tstar.web.metrics.stored import DatabaseCollector
 
 _MAGNITUDES = ("mw", "ml", "k_rautian")
 
@@ -124,17 +120,9 @@ def _station_metrics(status: DaemonStatus) -> tuple[Metric, ...]:
     return latency, records
 
 
-class BacklogCollector(Collector):
-    def __init__(self, database: Path) -> None:
-        self._database = database
-
-    def collect(self) -> Iterator[Metric]:
-        try:
-            with Database.open(self._database, write=False) as db:
-                events, size_bytes, first_queued_time = summarise_backlog(db)
-        except TstarError as error:
-            logger.warning("No backlog metrics: %s", error)
-            return
+class BacklogCollector(DatabaseCollector):
+    def read(self, db: Database) -> Iterator[Metric]:
+        events, size_bytes, first_queued_time = summarise_backlog(db)
         age_s = 0.0 if first_queued_time is None else time.time() - first_queued_time
         yield GaugeMetricFamily("tstar_backlog_events", "Events that wait on disk for their final result.", events)
         yield GaugeMetricFamily("tstar_backlog_bytes", "The size of their samples.", size_bytes)
