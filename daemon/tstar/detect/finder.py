@@ -25,6 +25,8 @@ from tstar.detect.refinement import refine
 from tstar.detect.scene import Scene
 from tstar.detect.trigger import TRIGGER_LAG_S, Trigger
 from tstar.detect.waveforms import Waveforms
+from tstar.network.geometry import KM_PER_DEGREE
+from tstar.network.identity import apart_deg
 from tstar.records.arrays import Floats
 from tstar.records.events import Event, Origin, Pick
 from tstar.records.times import iso_time, time_id
@@ -38,6 +40,11 @@ _SAME_ARRIVAL_S = 0.4  # two standard deviations between a trigger and its onset
 # A seed this strong may be the P of a remote earthquake, and is worth a wait or a look ahead. Noise seldom reaches it.
 _NOTABLE_STRENGTH = 3.0
 _AFTER_LAST_ARRIVAL_S = 2.0  # for the trigger's lag and the error of the predicted time
+_SHAKEN_LAGS_S = (-3.0, 10.0)  # a known arrival this long after a seed may hide the seed's own; chosen at Ridgecrest
+# A large rupture grows in jerks, which line up like a second earthquake. One that begins within this time of a known
+# one, and within this share of the way to the stations, is taken to be part of it. The picks could not part them.
+_SAME_SOURCE_S = 1.0
+_SAME_SOURCE_SHARE = 0.3
 
 
 class Candidate(NamedTuple):
@@ -118,12 +125,23 @@ class EventFinder:
             picker = Picker(waveforms, until_time, self._taken_times(), self._plugin)
             if found := refine(self._array, association, picker):
                 origin = found.origin
-                self._passages = [*self._passages, self._passage(origin, found.picks)]
                 self._take_out(set(association.triggers.values()))
+                if self._is_part_of_known(origin, found.picks):
+                    return None
+                self._passages = [*self._passages, self._passage(origin, found.picks)]
                 event = Event(time_id(origin.time), origin, found.picks, event_kind(origin, self._array.sensors))
                 return Candidate(event, seed.time, until_time, found.is_placed)
         del self._seeds[0]
         return None
+
+    def _is_part_of_known(self, origin: Origin, picks: Sequence[Pick]) -> bool:
+        near_km = _SAME_SOURCE_SHARE * self._array.typical_range_km(origin, {pick.station_id for pick in picks})
+        return any(
+            abs(origin.time - past.origin.time) < _SAME_SOURCE_S
+            and len(picks) < len(past.picks)
+            and apart_deg(origin, past.origin) * KM_PER_DEGREE < near_km
+            for past in self._passages
+        )
 
     def _ready_time(self, associator: Associator, seed: Trigger, associations: list[Association]) -> float:
         """When all the triggers will have come that could change the verdict."""
@@ -168,7 +186,12 @@ class EventFinder:
         triggers = self._unexplained([trigger for trigger in known if trigger.station_id in associator.array.index])
         moment = Window(seed.time, seed.time + TRIGGER_LAG_S)
         working = [any(waveforms.read(c.id, moment) for c in sensor.channels) for sensor in associator.array.sensors]
-        return Scene(associator.array, triggers, np.array(working), limits[1] - limits[0])
+        members = [self._array.index[sensor.station_id] for sensor in associator.array.sensors]
+        is_shaken = np.zeros(len(members), dtype=bool)
+        for past in self._passages:
+            lags_s = past.arrival_times[members] - seed.time
+            is_shaken |= ((lags_s > _SHAKEN_LAGS_S[0]) & (lags_s < _SHAKEN_LAGS_S[1])).any(axis=1)
+        return Scene(associator.array, triggers, np.array(working), is_shaken, limits[1] - limits[0])
 
     def _unexplained(self, triggers: Sequence[Trigger]) -> list[Trigger]:
         """Those that are not arrivals of the earthquakes already found."""

@@ -25,6 +25,7 @@ _MAX_VERTICALITY = 1.5
 _CHANCE_INTERVAL_S = 76.0  # one more trigger as good in this time halves the odds of a trigger at its threshold
 _OWN_TRIGGERS = 0.5  # of the better triggers, this many are the earthquake's own other phase
 _SILENT_STATION_COST = 1.1
+_SHAKEN_STATION_COST = 0.44  # silence says less where another earthquake is passing
 # S rises out of the coda of P, so a rise beyond this is ever more likely a first arrival.
 _BEST_S_RISE = 2.75
 # On a vertical alone a burst of coda looks like S, and a strong first onset is P. So at St Helens an S there does
@@ -39,15 +40,19 @@ _MARGIN_S = 10.0  # an arrival this far from every trigger matches none
 
 
 class Scene:
-    """The triggers known at one moment, over `duration_s`, and the stations that had data.
+    """The triggers known at one moment, over `duration_s`, with the stations that had data, and those in a coda.
 
     The stations' time axes are laid end to end. A table then gives the best trigger for each moment and phase, so that
     the cost of a search does not grow with the number of triggers.
     """
 
-    def __init__(self, array: StationArray, triggers: Sequence[Trigger], is_working: Mask, duration_s: float) -> None:
+    def __init__(
+        self, array: StationArray, triggers: Sequence[Trigger], is_working: Mask, is_shaken: Mask, duration_s: float
+    ) -> None:
         self.triggers = triggers
-        self.silence_costs = (_SILENT_STATION_COST * is_working).astype(np.float32)
+        self.silence_costs = (np.where(is_shaken, _SHAKEN_STATION_COST, _SILENT_STATION_COST) * is_working).astype(
+            np.float32
+        )
         times = np.array([trigger.time for trigger in triggers])
         stations = np.array([array.index[trigger.station_id] for trigger in triggers])
         self._start_time = times.min() - _MARGIN_S
