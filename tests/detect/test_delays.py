@@ -16,7 +16,7 @@ IDS = list(ARRAY.index)
 ROCK_S = np.array([0.2, -0.1, 0, 0.1, -0.15, 0.05, -0.1, 0])[:, None] * [1, 1.73]
 
 
-def learned(located_by="tstar", clock_s=lambda number: 0, count=45):
+def picked_events(located_by="tstar", clock_s=lambda number: 0, count=45):
     """The first station's clock may be off. Our own origins are stored some way from the truth."""
     random, events = np.random.default_rng(0), []
     for number in range(count):
@@ -28,7 +28,11 @@ def learned(located_by="tstar", clock_s=lambda number: 0, count=45):
         picks = picks_of(ARRAY, truth, lambda paths, lags_s=lags_s: paths.time_s[0] + lags_s)
         stored = replace(truth, time=truth.time + 0.1, latitude=truth.latitude + 0.003 * (located_by == "tstar"))
         events.append(Event(str(number), stored, tuple(picks), located_by=located_by))
-    return learn_delays(events, inventory_of(VOLCANO), VOLCANO.model, 0.03)
+    return events
+
+
+def learned(*arguments, **options):
+    return learn_delays(picked_events(*arguments, **options), inventory_of(VOLCANO), VOLCANO.model, 0.03)
 
 
 @pytest.mark.parametrize(("located_by", "within_s"), [("tstar", 0.06), ("catalog", 0.03)])

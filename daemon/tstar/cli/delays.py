@@ -18,7 +18,7 @@ def delays(
     db: DatabaseOption = None,
     inventory: InventoryOption = None,
     velocity_model: VelocityModelOption = None,
-    max_events: Annotated[int, typer.Option(min=1, help="Use the newest events, up to this many.")] = 2000,
+    max_events: Annotated[int, typer.Option(min=1, metavar="N", help="Use the newest events, up to this many.")] = 2000,
     config: ConfigOption = None,
 ) -> None:
     """Learn station delays from the stored picks. They are printed as CSV, for `detection.station_delays`."""

@@ -38,3 +38,8 @@ class DetectionSettings(Section):
         """For P and S. A station may be listed as `NET.STA`, or by its own code alone."""
         table = self.station_delays if isinstance(self.station_delays, dict) else {}
         return table.get(station_id) or table.get(station_id.rpartition(".")[2], (0.0, 0.0))
+
+    def unknown_delays(self, station_ids: set[str]) -> list[str]:
+        """The names in the table of delays that fit none of these stations."""
+        table = self.station_delays if isinstance(self.station_delays, dict) else {}
+        return sorted(table.keys() - station_ids - {station_id.rpartition(".")[2] for station_id in station_ids})

@@ -31,6 +31,8 @@ class Context:
             logger.warning("%s", note)
         if len(inventory.notes) > _NOTES_SHOWN:
             logger.warning("`tstar check` lists %d more notes on the metadata", len(inventory.notes) - _NOTES_SHOWN)
+        if unknown := settings.detection.unknown_delays({channel.id.station_id for channel in inventory.channels}):
+            logger.warning("detection.station_delays names stations that the inventory lacks: %s", ", ".join(unknown))
         return cls(settings, inventory, model)
 
     @cached_property
