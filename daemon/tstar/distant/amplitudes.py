@@ -15,12 +15,12 @@ from tstar.records.waveforms import Segment, Window
 CLEARANCE_S = 4.0
 """Between the noise window and P, whose predicted time may be that far off."""
 
-_UPSAMPLING = 4
-_DURATION_BAND_HZ = (1.0, 3.0)
-_DURATION_END_SHARE = 0.4
-_MWP_CORNER_WINDOWS = 12
-_MWP_NOISE_WINDOWS = 3
-_MWP_BASELINE_S = 60.0
+_UPSAMPLING = 4  # a crest between two samples is then read to within 1%
+_DURATION_BAND_HZ = (1.0, 3.0)  # as in Bormann and Saul (2008), like the share below
+_DURATION_END_SHARE = 0.4  # of the envelope's peak
+_MWP_CORNER_WINDOWS = 12  # so far below the window that the filter barely shortens the peak
+_MWP_NOISE_WINDOWS = 3  # the fewest that have a median
+_MWP_BASELINE_S = 60.0  # about ten periods of the microseism
 
 
 class Reading(NamedTuple):
@@ -35,6 +35,7 @@ class Recipe(NamedTuple):
     """Otherwise the trace is a seismograph's, and its gain at the swing's period is taken out."""
 
 
+# The instruments and the ranges of period are IASPEI's (2013).
 RECIPES = {
     "mb": Recipe(wwssn_sp, (0.2, 3.0), False),
     "mb_bb": Recipe(band(1 / 60), (0.2, 30.0), True),

@@ -21,8 +21,8 @@ from tstar.records.distant import PlaneWave
 from tstar.records.estimates import Z_90, Estimate
 from tstar.records.events import Event, Origin, OriginErrors
 
-_ASSUMED_DEPTH_KM = 33.0
-_DEPTH_SIGMA_KM = 150.0
+_ASSUMED_DEPTH_KM = 33.0  # the bulletins' customary depth for an unknown one
+_DEPTH_SIGMA_KM = 150.0  # most sources are shallow, and a few lie down to 700 km
 _NOTE = "assumed; a small network gives a direction, but the distance and origin time are guesses from the wave front"
 _DISTANCES_DEG = {"regional": np.arange(1.0, 20, 0.1), "teleseismic": np.arange(20.5, 180, 0.5)}
 _STRUCTURE_S_KM = 0.006  # dipping layers under a network bend the ray, which no residual shows

@@ -25,11 +25,11 @@ NO_DISTANCE = "the distance is not known"
 TOO_DEEP = "source too deep"
 NO_PERIOD = "no swing of the required period"
 
-_MIN_SNR = 2.5
-_MIN_NOISE_S = 20.0
-_MIN_P_S = 25.0
-_DRIFT_BAND_HZ = (1 / 200, 1 / 30)
-_MIN_DRIFT_S = 120.0
+_MIN_SNR = 2.5  # a judgement: noise then adds under 0.15 to a magnitude
+_MIN_NOISE_S = 20.0  # a few periods of the microseism
+_MIN_P_S = 25.0  # holds pP and sP of a crustal source
+_DRIFT_BAND_HZ = (1 / 200, 1 / 30)  # below the microseism, where a sound vertical is quiet
+_MIN_DRIFT_S = 120.0  # four cycles at the top of that band
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,21 +19,22 @@ from tstar.records.arrays import Floats
 from tstar.records.events import Event, Origin, OriginErrors, Pick
 
 _NODES = 10_000  # two degrees apart
-_NODE_TOLERANCE_S = 18.0
-_STARTS = 6
-_ASSUMED_DEPTH_KM = 20.0
+_NODE_TOLERANCE_S = 18.0  # P takes this long from a node to the corner of its cell
+_STARTS = 6  # a judgement: mirror solutions of a one-sided network are among the best few
+_ASSUMED_DEPTH_KM = 20.0  # most large earthquakes lie within 20 km of this
+# In steps about as fine as P times alone can tell apart.
 _DEPTHS_KM = (_ASSUMED_DEPTH_KM, 70.0, 120.0, 200.0, 300.0, 400.0, 500.0, 575.0, 650.0)
 _DEPTH_EVIDENCE = 9.0  # in chi-square
-_MIN_PICKS_FOR_DEPTH = 8
-_MODEL_SIGMA_S = 1.3
-_MAX_RESIDUAL_SIGMAS = 2.7
-_MIN_SHARE = 0.4
+_MIN_PICKS_FOR_DEPTH = 8  # twice the unknowns
+_MODEL_SIGMA_S = 1.3  # the usual scatter of teleseismic P about a spherical earth
+_MAX_RESIDUAL_SIGMAS = 2.7  # keeps 99% of sound picks
+_MIN_SHARE = 0.4  # of the stations in reach; a judgement between a weak event and chance picks
 _MIN_SHARE_OF_ALL = {5: 0.8, 6: 0.6}
 """By the number of sites: so few picks have hardly more to say than there are unknowns."""
-_SHADOW_DEG = (98.0, 120.0)
-_MAX_CHANCE_FITS = 0.003
-_SLOWEST_S_DEG = 14.0
-_LONGEST_CROSSING_S = 800.0
+_SHADOW_DEG = (98.0, 120.0)  # of the core, where no station is expected to trigger
+_MAX_CHANCE_FITS = 0.003  # a judgement: about one false source in 300 trials
+_SLOWEST_S_DEG = 14.0  # Pn
+_LONGEST_CROSSING_S = 800.0  # direct P reaches the core's shadow by then
 
 
 class _Solution(NamedTuple):

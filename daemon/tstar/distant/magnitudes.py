@@ -13,7 +13,7 @@ from tstar.numerics.source import moment_magnitude
 from tstar.records.arrays import Floats
 from tstar.records.distant import Wave
 
-_DENSITY_KG_M3 = 3400.0
+_DENSITY_KG_M3 = 3400.0  # these three are the constants of Mwp in Tsuboi and others (1995)
 _VP_M_S = 7900.0
 _MEAN_P_RADIATION = 0.52
 
@@ -59,6 +59,7 @@ class Scale(NamedTuple):
     """Usual, between stations."""
 
 
+# The ranges are IASPEI's, and the scatters a judgement of what is usual between stations.
 SCALES = {
     "mwp": Scale(p_moment_magnitude, "p", (5, 100), 800, 60.0, 0.9, 0.25),
     "ms_20": Scale(surface_wave_magnitude, "surface", (20, 160), 60, 22.0, 0.9, 0.25),

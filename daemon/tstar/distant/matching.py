@@ -14,9 +14,10 @@ LONGEST_P_S = 1260.0
 """From an origin to the first P anywhere."""
 EARLIEST_S = 6.0
 LATEST_S = 12.0
-"""Against the prediction. A great earthquake begins gently, so its picks come late."""
+"""Against the prediction. A great earthquake begins gently, so its picks come late. Both are judgements,
+wide enough for a rapid origin and narrow enough to make a chance fit rare."""
 
-_SLOWNESS_SLACK_S_KM = 0.03
+_SLOWNESS_SLACK_S_KM = 0.03  # a judgement: what a dipping Moho does, and under half of a teleseismic slowness
 
 
 def picks_near(picks: Iterable[Pick], predicted: Mapping[str, float]) -> tuple[Pick, ...]:

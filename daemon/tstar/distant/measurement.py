@@ -9,8 +9,10 @@ from tstar.distant.bearing import direction_of
 from tstar.distant.channel import NOT_YET, ChannelView
 from tstar.distant.magnitudes import SCALES
 from tstar.distant.t_star import relative_t_stars
+from tstar.distant.windows import LONGEST_P_WINDOW_S
 from tstar.measure import reasons
 from tstar.measure.averaging import consensus
+from tstar.measure.growth import holds_rupture, rupture_duration_s
 from tstar.records.channels import ChannelId
 from tstar.records.distant import ChannelMeasurement, DistantEvent, PlaneWave, Wave
 from tstar.records.estimates import Estimate
@@ -22,14 +24,14 @@ OTHER_SENSOR = "another sensor of the station is used"
 NO_PLANE_WAVE = "no plane wave was measured"
 
 _UNSTABLE_M_S = 2e-6  # a few times Peterson's (1993) high-noise model at 30 to 200 s
-_UNSTABLE_OVER_NETWORK = 20.0
-_OUTLIER_MAGNITUDE = 1.0
-_MIN_TO_COMPARE = 4
-_MIN_P_LENGTH_S = 30.0
+_UNSTABLE_OVER_NETWORK = 20.0  # sound sites differ by less; IU.SLBS in the Loyalty records by more
+_OUTLIER_MAGNITUDE = 1.0  # four times the usual scatter: a gain wrong by ten
+_MIN_TO_COMPARE = 4  # so that one faulty channel cannot move the median far
+_MIN_P_LENGTH_S = 30.0  # holds pP and sP of a crustal source
 _P_OVER_RADIATION = 1.25  # slip goes on after the front, which radiates the high frequencies, has stopped
-_UNKNOWN_P_LENGTH_S = 120.0
-_MIN_SHARE_OVER_NOISE = 0.4
-_ONE_SITE_DEG = 2.0
+_UNKNOWN_P_LENGTH_S = 120.0  # holds the rupture of Mw 8
+_MIN_SHARE_OVER_NOISE = 0.4  # a judgement: with fewer, the mean of those that pass is too high
+_ONE_SITE_DEG = 2.0  # rays to stations this close leave the source together
 
 Magnitudes = dict[str, Estimate]
 
@@ -48,7 +50,13 @@ def measure_distant(event: Event, wave: PlaneWave | None, views: Sequence[Channe
     channels = tuple(_channel(view, rejections.get(view.channel.id), magnitudes, t_stars) for view in views)
     verticals = [channel for channel, view in zip(channels, views, strict=True) if view.channel.is_vertical]
     direction = direction_of(wave) if wave else (Estimate.absent(NO_PLANE_WAVE),) * 2
-    return DistantEvent(event, last, *direction, {name: _combined(name, verticals) for name in SCALES}, channels)
+    sizes = {name: _combined(name, verticals) for name in SCALES}
+    mwp = sizes["mwp"]
+    window_s = min(p_length_s, LONGEST_P_WINDOW_S)
+    is_cut_short = p_length_s == _UNKNOWN_P_LENGTH_S or p_length_s >= LONGEST_P_WINDOW_S
+    if is_cut_short and mwp.value and mwp.low and not holds_rupture(window_s, rupture_duration_s(mwp.value)):
+        sizes["mwp"] = Estimate.at_least(mwp.low, reasons.RUPTURE_OUTLASTS)
+    return DistantEvent(event, last, *direction, sizes, channels)
 
 
 def _channel(

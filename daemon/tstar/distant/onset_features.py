@@ -17,11 +17,11 @@ AFTER_S = float(EDGES_S[-1])
 """How much of the record around an onset is looked at, if it has come."""
 
 _HIGH_BAND_HZ = (4.5, 9.0)  # the mantle absorbs this band, and 20 samples a second still hold most of it
-_WIDE_BAND_HZ = (0.9, 6.0)
-_MIN_RATE_HZ = 10.0
+_WIDE_BAND_HZ = (0.9, 6.0)  # above the microseism, and shared by near and far sources
+_MIN_RATE_HZ = 10.0  # below this the high band is lost altogether
 _EARLY_S = 3.0  # a few cycles of the lowest band
-_SETTLING_S = 2.0
-_JUST_BEFORE_S = 4.0
+_SETTLING_S = 2.0  # for the filters
+_JUST_BEFORE_S = 4.0  # short, so that it follows a fading coda
 _SLACK_S = 0.5  # for a late pick
 
 

@@ -38,11 +38,11 @@ FAULT, UNRELATED = 3, 4
 # Judgements for a restless volcano, where a local event wrongly called distant is the dearer mistake.
 _PRIORS = np.array([0.85, 0.015, 0.015, 0.02, 0.1])
 _SMALL_NETWORK_KM = 10.0  # the radius that those hold for
-_WIDEST_RATIO = 0.1
-_DOUBTFUL_SNR = 5.0
-_MIN_PROBABILITY = 0.6
+_WIDEST_RATIO = 0.1  # at 100 km, local and regional events are about equally frequent
+_DOUBTFUL_SNR = 5.0  # twice what triggers
+_MIN_PROBABILITY = 0.6  # of a distant source
 _MIN_ODDS_AGAINST_LOCAL = 9.0
-_MAX_NEARBY_TELESEISMIC = 1e-3
+_MAX_NEARBY_TELESEISMIC = 1e-3  # too little for a catalogue's word to make up
 
 # Read from the clusters of the local data sets, and from the Okhotsk, Loyalty and Samos records.
 _COHERENT_SHARES = np.array([0.15, 0.25, 0.8, 0.5, 0.1])
@@ -58,8 +58,8 @@ _HIGH_OVER_LOW_RANGE = (0.04, 10.0)  # beyond which noise and the filters' skirt
 _AMPLITUDE_LOG_SIGMA = 0.6  # sites, and the radiation pattern
 _ABSORPTION_KM = 200.0  # over which P near 1.5 Hz falls by e, as in the Samos records
 _STRONGEST_M_S = np.array([10, 5e-3, 5e-5, 10, 10])  # Samos at 150 km, and Okhotsk, are within a factor of 3 of these
-_WRONG_GAINS = 0.002
-_VOLCANIC_REACH_KM = 10.0
+_WRONG_GAINS = 0.002  # the chance that such a level is an error of the metadata
+_VOLCANIC_REACH_KM = 10.0  # the size of an edifice
 _LONG_RUPTURE_M_S_KM = 0.03  # rms velocity times distance for about Mw 5.5, from the Californian records
 
 # Errors of the predicted times. Those per km of a station's offset are 15% of a crustal slowness for a near source,
@@ -67,14 +67,14 @@ _LONG_RUPTURE_M_S_KM = 0.03  # rms velocity times distance for about Mw 5.5, fro
 _TIME_ERRORS_S = np.array([0.1, 0.08, 0.05])
 _TIME_ERRORS_S_KM = np.array([0.025, 0.012, 0.006])
 _CLIMB_ERROR = 0.2  # the velocity of an edifice is little known
-_MISCORRELATED_SHARE = 0.2
-_SIMULTANEOUS_S = 0.015
+_MISCORRELATED_SHARE = 0.2  # a judgement, from the transplanted Loyalty records
+_SIMULTANEOUS_S = 0.015  # a sample or two
 _FREEDOM = 3.0  # heavy tails, for a trigger on noise or on a later phase
-_OUTLIER_SIGMAS = 5.0
+_OUTLIER_SIGMAS = 5.0  # such a pick is left out of the stored event
 _SHARED_ERROR = 0.4  # of the variance of the envelopes, between stations: they all see one source
 _SOURCES_KEPT = 150  # of each kind, after the times and amplitudes
 _RANGE_LOG_SIGMA = 0.4  # beyond the spread of the sources, on the networks cut from the Samos records
-_GRID_SIGMA_S_KM = 0.002
+_GRID_SIGMA_S_KM = 0.002  # what the spacing of the trial sources leaves open
 
 
 class Arrival(NamedTuple):

@@ -13,17 +13,17 @@ from tstar.records.channels import Response
 from tstar.records.estimates import Estimate
 from tstar.records.waveforms import Segment, Window
 
-LENGTH_S = 12.0
-LEAD_S = 2.0
+LENGTH_S = 12.0  # P with its first depth phases, and six cycles of the lowest frequency
+LEAD_S = 2.0  # for a late pick
 TOO_FEW = "fewer than 3 stations to compare"
 
-_FREQUENCIES_HZ = np.arange(0.5, 3.3, 0.25)
-_TAPERS = 3
-_MIN_SNR = 3.0
-_MIN_FREQUENCIES = 5
-_MIN_STATIONS = 3
-_MIN_LOG_SIGMA = 0.08
-_ROUNDS = 30
+_FREQUENCIES_HZ = np.arange(0.5, 3.3, 0.25)  # between the microseism and what the mantle absorbs
+_TAPERS = 3  # their bandwidth then matches the step in frequency
+_MIN_SNR = 3.0  # as for local spectra
+_MIN_FREQUENCIES = 5  # a level and a slope, and three to spare
+_MIN_STATIONS = 3  # the fewest that have a median
+_MIN_LOG_SIGMA = 0.08  # a judgement: no site is smoother than this
+_ROUNDS = 30  # the alternating fit has converged long before
 
 
 def log_p_spectrum(counts: Segment, response: Response, p_time: float) -> Floats:

@@ -22,13 +22,13 @@ SLOWEST_P_S_KM = 0.18
 
 # Scattering under a volcano leaves distant P this alike between stations; local events reach it in few clusters.
 _MIN_COHERENCE = 0.65
-_RATE_HZ = 50.0
-_LEAD_S = 1.0
+_RATE_HZ = 50.0  # of the traces that are correlated
+_LEAD_S = 1.0  # of the pattern, before the pick
 _LENGTH_S = 6.0  # several cycles, so that a lag of one whole cycle fits clearly worse
 _MAX_LAG_S = 3.5  # holds the moveout of a near source too, across 10 km
 _LEVELLING_S = 2.0  # two cycles
 _CORRELATED_SIGMA_S = 0.02  # one sample
-_ONSET_BAND_HZ = (1.0, 8.0)
+_ONSET_BAND_HZ = (1.0, 8.0)  # regional P is sharpest here
 _ONSET_SEARCH_S = (3.0, 1.0)  # before and after the trigger
 _VAGUE_ONSET_S = 2.0  # how long a P that grows as t^1.5 takes to rise out of noise as strong as its first seconds
 

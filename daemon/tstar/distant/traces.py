@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from tstar.measure.instrument import has_notch
 from tstar.records.arrays import Complexes, Floats
 from tstar.records.channels import Channel, Response
 from tstar.records.waveforms import Segment, Window
@@ -14,10 +15,10 @@ Shape = Callable[[Floats], Complexes]
 """A filter on ground velocity, at frequencies in Hz."""
 
 _GRID_HZ = np.geomspace(1e-4, 10, 301)
-_MIN_GAIN_SHARE = 0.1
-_MIN_TOP_GAIN_SHARE = 0.05
+_MIN_GAIN_SHARE = 0.1  # as for local spectra: further down, errors of the corner dominate
+_MIN_TOP_GAIN_SHARE = 0.05  # no frequency is raised by more than about its inverse
 _SHORT_PERIOD_BAND_CODES = ("G", "D", "E", "S")
-_START_TAPER_SHARE = 0.03
+_START_TAPER_SHARE = 0.03  # stays clear of the noise windows
 
 # In rad/s, each with three zeros at the origin for displacement (IASPEI 2013).
 _WWSSN_SP_POLES = (-3.725 + 6.22j, -3.725 - 6.22j, -5.612, -13.24, -21.08)
@@ -59,9 +60,9 @@ def _log_response(response: Response) -> Complexes:
 
 
 def reaches(channel: Channel, period_s: float) -> bool:
-    """Whether the sensor still has a tenth of its gain at this period."""
+    """Whether the sensor still has a tenth of its gain at this period, and a response that can be divided out."""
     response = channel.response
-    if response is None:
+    if response is None or has_notch(response, max(channel.sample_rate_hz, 1.0)):
         return False
     if response.motion == "acceleration":
         return period_s <= 30

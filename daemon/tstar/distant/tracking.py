@@ -13,18 +13,18 @@ from tstar.records.distant import PlaneWave
 from tstar.records.events import Event
 from tstar.records.waveforms import Window
 
-MIN_CODA_S = 150.0
+MIN_CODA_S = 150.0  # a judgement: S of a source within 1,500 km has come by then
 LATER_PHASES_S = 2400.0
 """After P: the last phase that may pass for a new P has come by then."""
 
-_LEAD_S = 5.0
-_LONGEST_CODA_S = 3600.0
-_QUIET_S = 400.0
-_LOUD_ENERGY = 3.0
-_LOUD_SHARE = 1 / 3
-_DEPTH_PHASES_S = 300.0
-_OFF_PATH_S_KM = 0.02
-_STRONGEST_LATER_PHASE = 2.0
+_LEAD_S = 5.0  # an emergent P begins this long before its pick
+_LONGEST_CODA_S = 3600.0  # what is loud after an hour is taken for tremor, which must not stay hidden
+_QUIET_S = 400.0  # before P: several minutes, for a median
+_LOUD_ENERGY = 3.0  # noise seldom changes this much within minutes
+_LOUD_SHARE = 1 / 3  # a judgement: more stations than local noise reaches at once
+_DEPTH_PHASES_S = 300.0  # sP of the deepest sources, and Lg from 1,500 km, come within this of P
+_OFF_PATH_S_KM = 0.02  # a judgement: what structure under the network bends a ray by
+_STRONGEST_LATER_PHASE = 2.0  # over P; a judgement, as depth phases exceed it only near a node of P
 
 
 class Loudness(NamedTuple):

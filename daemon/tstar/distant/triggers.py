@@ -24,11 +24,12 @@ class _Recipe(NamedTuple):
     least_sigma_s: float
 
 
-P_BAND_HZ = (0.7, 3.0)
-MIN_SHORT_PERIOD_RATE_HZ = 5.0
+P_BAND_HZ = (0.7, 3.0)  # between the microseism and what the mantle absorbs
+MIN_SHORT_PERIOD_RATE_HZ = 5.0  # holds the lower band of `_SHORT_PERIOD`
+# A few cycles are held against a background ten times as long; the bands are the lower and upper part of P's.
 _SHORT_PERIOD = _Recipe(((0.7, 2.0), (1.7, 3.4)), 3.0, 40.0, 12.0, 8.0, 0.2)
 _LONG_PERIOD = _Recipe(((0.04, 0.4),), 12.0, 100.0, 40.0, 30.0, 2.0)
-_MIN_RATE_HZ = 0.9
+_MIN_RATE_HZ = 0.9  # one sample a second, with room for a drifting clock
 _STATIONS_AT_ONCE = 32  # bounds the working memory of a large network
 
 HISTORY_S = 150.0

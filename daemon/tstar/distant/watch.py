@@ -24,12 +24,12 @@ from tstar.records.events import Event, Pick
 from tstar.records.waveforms import Window
 
 _PICK_SLACK_S = 12.0  # a pick may precede the rise that gave it by this much
-_MIN_SEED_SNR = 3.0
-_AROUND_LATER_PHASE_S = (-8.0, 25.0)
-_MAX_SLOW_SIGMA_S = 5.0
-_ECHO_DEG = 15.0
-_ECHO_S = 260.0
-_MIN_NAMED_SHARE = 0.2
+_MIN_SEED_SNR = 3.0  # a judgement: noise alone often reaches the trigger level, and seldom this
+_AROUND_LATER_PHASE_S = (-8.0, 25.0)  # errors of the origin, and the length of a large source
+_MAX_SLOW_SIGMA_S = 5.0  # a vaguer pick fits almost any source
+_ECHO_DEG = 15.0  # depth phases, taken for P, locate this near their event
+_ECHO_S = 260.0  # sP of the deepest sources
+_MIN_NAMED_SHARE = 0.2  # a judgement: fewer stations trigger by chance within the allowed 18 s
 
 
 class Watch:

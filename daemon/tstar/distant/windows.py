@@ -16,12 +16,12 @@ from tstar.records.waveforms import Window
 NOISE_S = 420.0
 """Kept before P, for noise windows and for filters to settle."""
 
-_LONGEST_P_S = 180.0
-_REGIONAL_DEG = 20.0
-_S_WINDOW_S = 120.0
-_RAYLEIGH_KM_S = (4.3, 2.8)
-_RAYLEIGH_TAIL_S = 60.0
-_MAX_EPICENTRE_ERROR_SHARE = 0.1
+LONGEST_P_WINDOW_S = 180.0  # holds the rupture of Mw 8.5; beyond it, PP and noise outgrow P
+_REGIONAL_DEG = 20.0  # the customary limit, where P turns below the transition zone
+_S_WINDOW_S = 120.0  # S with its depth phases
+_RAYLEIGH_KM_S = (4.3, 2.8)  # group velocities at 20-60 s, from oceanic to mountainous paths
+_RAYLEIGH_TAIL_S = 60.0  # for the length of the source
+_MAX_EPICENTRE_ERROR_SHARE = 0.1  # of the distance: under 0.1 in any of the magnitudes
 _LATER_PHASES = ("pP", "sP", "PcP", "PP", "ScP", "PKP", "PKiKP", "S", "SKS")
 
 
@@ -81,7 +81,7 @@ def paths_to(event: Event, sensors: Sequence[Sensor]) -> dict[str, Path]:
         if np.isnan(p_s):
             continue
         p_time = picks[sensor.station_id].time if sensor.station_id in picks else float(origin.time + p_s)
-        windows: dict[Wave, Window] = {"p": Window(p_time, p_time + float(np.fmin(s_s - p_s, _LONGEST_P_S)))}
+        windows: dict[Wave, Window] = {"p": Window(p_time, p_time + float(np.fmin(s_s - p_s, LONGEST_P_WINDOW_S)))}
         if knows_distance(event, distance_deg):
             if np.isfinite(s_s):
                 windows["s"] = Window(float(origin.time + s_s), float(origin.time + s_s + _S_WINDOW_S))

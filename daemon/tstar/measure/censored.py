@@ -25,7 +25,7 @@ _REACH_SIGMAS = 6.0  # of the trial magnitudes beyond the outermost station, whe
 _STEPS_PER_SIGMA = 25
 _MAX_TRIALS = 2000
 _LOG_LIKELIHOOD_90 = Z_90**2 / 2  # the fall that ends a 90% interval, or a one-sided 95% one
-_AGREEMENT_SIGMAS = 3.0
+_AGREEMENT_SIGMAS = 3.0  # a measured value further from the result is not what it rests on
 
 
 def combine(stations: Sequence[Estimate], usual_scatter: float) -> Estimate:

@@ -32,7 +32,7 @@ _SLOW_RUPTURE = 2.0  # times the usual duration, for a stress drop eight times l
 _SATURATING_MAGNITUDE = 6.0  # the rupture then lasts six periods of a Wood-Anderson, and ML falls behind Mw
 _MIN_GROWING_SIZE = -1.6  # of `rough_size`: about ML 3.7 on the real data sets, under which no window grows
 _ABSORPTION_PER_KM = 0.004  # in log10, for a Q of 200 at 2 Hz
-_AFTER_S_S = 4.0
+_AFTER_S_S = 4.0  # the usual S window
 _TO_VELOCITY = {"displacement": 10 * math.pi, "velocity": 1.0, "acceleration": 0.1 / math.pi}  # at 5 Hz
 
 

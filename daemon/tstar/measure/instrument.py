@@ -20,25 +20,26 @@ logger = logging.getLogger(__name__)
 
 # Digitisers are flat to 0.8 of the Nyquist frequency, which the top bin's upper edge then stays under.
 _TOP_OF_NYQUIST = 0.75
-_TOP_OF_NYQUIST_GAIN_ONLY = 0.65
+_TOP_OF_NYQUIST_GAIN_ONLY = 0.65  # lower, as the anti-alias filter is not known
 _MIN_SAMPLE_RATE_HZ = 10.0  # the shortest window then holds a sample
 _LOWEST_GAIN_BELOW = 0.1  # a third of a geophone's corner; further down an error in the corner or damping dominates
-_LOWEST_GAIN_ABOVE = 0.3
+_LOWEST_GAIN_ABOVE = 0.3  # on the steep side of a filter, a small error in frequency is a large one in gain
 _NOTCH_DEPTH = 0.2  # of the gain on both sides; sensors and anti-alias filters ripple by a few per cent
-_NOTCH_LINES_PER_OCTAVE = 96
+_NOTCH_LINES_PER_OCTAVE = 96  # finds a notch 1% wide
+_LONG_PERIOD_HZ = 0.01
 _LOWEST_MAINS_HZ = 15.0  # railways run at 16.7 Hz, and no recorder filters out anything lower
 _SHORT_PERIOD_BAND_CODES = ("G", "D", "E", "S")
-_UNKNOWN_SHORT_PERIOD_CORNER_HZ = 2.0
-_UNKNOWN_GEOPHONE_CORNER_HZ = 6.0
+_UNKNOWN_SHORT_PERIOD_CORNER_HZ = 2.0  # such sensors have corners of 1-2 Hz
+_UNKNOWN_GEOPHONE_CORNER_HZ = 6.0  # above the usual 4.5 Hz
 _STOP_OVER_TOP = 1.3  # the filters fade out between the top of the band and this
-_MICROSEISM_CUT_HZ = 0.5
-_LOWEST_AMPLITUDE_HZ = 0.2
-WOOD_ANDERSON_PERIOD_S = 0.8
-_SHORT_PERIOD_S = 1.5
+_MICROSEISM_CUT_HZ = 0.5  # above its peak at 0.1-0.3 Hz
+_LOWEST_AMPLITUDE_HZ = 0.2  # a Wood-Anderson passes 3% here
+WOOD_ANDERSON_PERIOD_S = 0.8  # IASPEI's standard, like the damping
+_SHORT_PERIOD_S = 1.5  # of the instruments that Rautian's class was defined on
 _DAMPING = 0.7
 _START_TAPER_S = 1.0
 _END_TAPER_S = 0.2
-_PADDING_S = 4.0
+_PADDING_S = 4.0  # for the filters to die away
 
 
 class Band(NamedTuple):
@@ -89,6 +90,12 @@ def instrument_band(channel: ChannelId, response: Response, sample_rate_hz: floa
         return None
     below_hz = FREQUENCIES_HZ[bins_within(band.low_hz, notch.low_hz / _STOP_OVER_TOP)]
     return Band(band.low_hz, float(below_hz[-1])) if len(below_hz) > 1 else None
+
+
+@lru_cache(maxsize=2048)
+def has_notch(response: Response, sample_rate_hz: float) -> bool:
+    """Whether the response has a notch at the long periods that distant events are read at."""
+    return _first_notch(response, Band(_LONG_PERIOD_HZ, min(sample_rate_hz / 4, _LOWEST_MAINS_HZ / 2))) is not None
 
 
 def _first_notch(response: Response, band: Band) -> Band | None:

@@ -16,11 +16,11 @@ _NEGLIGIBLE_AMPLITUDE = 0.1  # adds a hundredth to the power
 _NEGLIGIBLE_AFTERSHOCK = 0.5  # of the S wave so far: it cannot hold the peak, and adds little at long periods
 _OVERWHELMING_P = 3.0  # S is about five times its own P, so a P this much stronger than that rivals it
 _SURGE = 10.0  # the filters leak under a thousandth of a signal to the seconds before it
-_BEFORE_SURGE_S = 0.3
-_LONGEST_P_S = 1.0
+_BEFORE_SURGE_S = 0.3  # for its first, weaker cycles
+_LONGEST_P_S = 1.0  # the direct waves of a small event
 _LONGEST_S_S = 2.0
-_PICK_ERROR_S = 0.1
-_MIN_SAMPLES = 10
+_PICK_ERROR_S = 0.1  # of a sharp P
+_MIN_SAMPLES = 10  # for an rms
 
 
 def disturbances(own: Arrivals, others: Sequence[Arrivals], recording: Recording) -> list[Arrivals]:

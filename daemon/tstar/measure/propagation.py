@@ -10,8 +10,8 @@ from tstar.records.channels import Channel
 from tstar.records.events import Origin
 from tstar.records.measurements import StationMeasurement
 
-_FREE_SURFACE = 2.0
-_MEAN_S_RADIATION = 0.62
+_FREE_SURFACE = 2.0  # exact for SH
+_MEAN_S_RADIATION = 0.62  # over the focal sphere
 _CRUSTAL_GUIDE_KM = 100.0  # beyond this S is trapped in the crust and spreads in two dimensions
 _VERTICAL_ENERGY_SHARE = 0.16  # of S at the surface, for a horizontal-to-vertical ratio of 1.6
 

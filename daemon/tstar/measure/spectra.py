@@ -22,16 +22,16 @@ MIN_USABLE_BINS = 3 * BINS_PER_OCTAVE // 2
 """An octave and a half: the least that shows both a level and a slope."""
 
 _MIN_CYCLES = 2.0  # in the window, at the lowest frequency
-_END_RAMP_SHARE = 0.2
-_STATIONARY_RAMP_SHARE = 0.1
-_CODA_TAPER_S = 2.0
+_END_RAMP_SHARE = 0.2  # of the window; it falls on coda, not on the direct wave
+_STATIONARY_RAMP_SHARE = 0.1  # the customary cosine taper
+_CODA_TAPER_S = 2.0  # two cycles at 1 Hz
 _CODA_LOG_RISE = 0.5  # in ln power: about what chance gives
-_LONGEST_HOLE_BINS = 2
-_MAX_P_CODA_SHARE = 0.4
+_LONGEST_HOLE_BINS = 2  # a site's trough is this narrow
+_MAX_P_CODA_SHARE = 0.4  # a judgement: S must hold most of the power
 # How the P coda runs on under S cannot be seen: anything from none to all of the extrapolated power may be there.
 _P_CODA_SHARE_REMOVED = 0.5
-_P_CODA_ERROR = 0.6
-_MAX_BIN_NOISE_SHARE = 0.6
+_P_CODA_ERROR = 0.6  # spans that range
+_MAX_BIN_NOISE_SHARE = 0.6  # beyond this, taking the noise off leaves mostly its error
 
 
 class Power(NamedTuple):

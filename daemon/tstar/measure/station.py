@@ -26,7 +26,7 @@ from tstar.screen.sensors import dead_channels
 from tstar.settings.measurement import MeasurementSettings
 
 _SIGNAL_WINDOWS = ("p", "s", "coda")
-_MIN_HALF_S = 4.0
+_MIN_HALF_S = 4.0  # the usual S window
 
 
 def measure_sensor(

@@ -13,18 +13,18 @@ from tstar.settings.measurement import MeasurementSettings
 ONSET_RAMP_S = 0.2
 """The taper at the start of the P and S windows. It ends before the onset."""
 
-_PICK_ERROR_S = 0.2
+_PICK_ERROR_S = 0.2  # what an automatic pick may be off by
 _PREDICTION_ERROR = 0.06  # of the travel time
 _MAX_S_TRAVEL_TIME_S = 150.0  # keeps the whole span inside the shortest ring buffer
-_S_WINDOW_PER_TRAVEL_TIME = 0.25
-_S_SHARE_KEPT = 0.4
-_NOISE_S = 8.0
+_S_WINDOW_PER_TRAVEL_TIME = 0.25  # crustal S arrives between 3.6 and 2.9 km/s
+_S_SHARE_KEPT = 0.4  # of the S window, where it gives way to the coda: the direct wave
+_NOISE_S = 8.0  # twice the S window, for a steadier level
 _LONGEST_NOISE_S = 16.0  # resolves the lowest frequency of the grid
 _SETTLING_S = 2.0  # for the filters, before the noise window
-_END_MARGIN_S = 0.2
-_SHORTEST_S = {"noise": 1.0, "p": 0.6, "s": 1.0}
-_SHORTEST_P_CODA_S = 0.1
-_NEIGHBOUR_S_DURATION_S = 2.0
+_END_MARGIN_S = 0.2  # for the filters' taper
+_SHORTEST_S = {"noise": 1.0, "p": 0.6, "s": 1.0}  # a few cycles in the usual band
+_SHORTEST_P_CODA_S = 0.1  # ten samples at the usual rate
+_NEIGHBOUR_S_DURATION_S = 2.0  # the direct S of a small event
 
 
 class Placement(NamedTuple):

@@ -22,7 +22,7 @@ from tstar.store.events import delete_events, events_between
 
 TOO_LATE = "the catalogue came after the samples were gone"
 
-_BACK_AZIMUTH_SLACK_DEG = 20.0
+_BACK_AZIMUTH_SLACK_DEG = 20.0  # a judgement: what structure under a network bends a steep ray by
 
 
 @dataclass(frozen=True)

@@ -29,11 +29,11 @@ from tstar.service.pipeline.stages import Task
 
 logger = logging.getLogger(__name__)
 
-_ABSENCE_S = 900.0
+_ABSENCE_S = 900.0  # a station that is silent for longer leaves the layout
 _AFTER_LAST_P_S = 2 * LATEST_S + 60.0  # by then a small network has given its own verdict
-_LONGEST_WAIT_S = 4 * 3600.0
-_UNDECIDED_S = 240.0
-_REMEMBERED_S = 7 * 86400.0
+_LONGEST_WAIT_S = 4 * 3600.0  # surface waves from the antipodes have passed by then
+_UNDECIDED_S = 240.0  # covers the delay of a verdict
+_REMEMBERED_S = 7 * 86400.0  # agencies seldom revise an origin later
 
 
 @dataclass(eq=False)

@@ -91,6 +91,7 @@ def test_sumatra_has_its_clipped_channels_named(field_data, db, caplog):
     assert "IC.KMI.10.LHZ is clipped" in caplog.text
     assert "ERROR" not in caplog.text
     assert distant.magnitudes["mb"].reason == "instrument band too narrow"
+    assert distant.magnitudes["mwp"].reason == "the rupture outlasts the window"
     assert np.isclose(distant.magnitudes["ms_bb"].value, 8.9, atol=0.4)
 
 
