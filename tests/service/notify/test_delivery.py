@@ -50,6 +50,11 @@ def test_every_alert_arrives_once_after_a_kill_with_the_receiver_down(stream, tm
         with suppress(InputError):  # until the database is made
             return read(database, outbox.outbox_summaries).get("duty")
 
+    def notice_ids():
+        """The large events of one sequence share an alert, and not each of them is news."""
+        query = "SELECT alert_key || '#' || number AS id FROM notices ORDER BY notices.id"
+        return read(database, lambda db: [row["id"] for row in db.rows(query)])
+
     with PlaybackServer(stream.segments, LOOPBACK, 60) as server, (tmp_path / "log").open("w") as log:
         command = [sys.executable, "-m", "tstar", "-v", "run", "--config", tmp_path / "a.toml", "--db", database]
         command += ["--seedlink", str(server.address), "--inventory", settings.inventory[0], "--listen", "127.0.0.1:0"]
@@ -64,12 +69,13 @@ def test_every_alert_arrives_once_after_a_kill_with_the_receiver_down(stream, tm
             try:
                 wait_for(lambda: outbox_summary().failures > failures)
                 with webhook(port) as hook:
-                    wait_for(lambda: outbox_summary().counts == {"sent": len(stream.quakes)})
+                    wait_for(lambda: len(results(database)) == len(stream.quakes))
+                    wait_for(lambda: outbox_summary().counts == {"sent": len(notice_ids())})
             finally:
                 second.send_signal(signal.SIGTERM)
     assert second.returncode == 0
-    assert sorted(body["details"]["event_id"] for body in hook.bodies) == [each[0] for each in results(database)]
-    assert len(hook.bodies) == len(stream.quakes)
+    assert [body["id"] for body in hook.bodies] == notice_ids()
+    assert len(hook.bodies) >= 2
     assert "Cannot deliver to duty" in (tmp_path / "log").read_text()
     assert not [file for file in tmp_path.iterdir() if SECRET.encode() in file.read_bytes()]
 
