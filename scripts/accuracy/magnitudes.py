@@ -49,7 +49,9 @@ def print_references(data):
         if name == "california-tensors" or event_id in MOMENT_MAGNITUDES:
             print(f"{event_id} {scale}: {size.value:.2f} ({size.standing}) for {reference}")
     measured = sorted((row for row in rows if row[3].measured is not None), key=lambda r: -abs(r[3].value - r[4]))
-    print(f"{len(measured)} measured, {sum(abs(r[3].value - r[4]) > 0.7 for r in measured)} off by over 0.7. The worst:")
+    print(
+        f"{len(measured)} measured, {sum(abs(r[3].value - r[4]) > 0.7 for r in measured)} off by over 0.7. The worst:"
+    )
     for name, event_id, scale, size, reference in measured[:8]:
         print(f"  {name} {event_id} {scale} {size.value:.2f} for {reference}")
     print(f"The worst Mw is off by {max(abs(r[3].value - r[4]) for r in measured if r[2] == 'mw'):.2f}")

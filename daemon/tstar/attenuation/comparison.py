@@ -15,8 +15,9 @@ import numpy as np
 
 from tstar.attenuation.levels import WEIGHT_UNIT_S, Baselines, Levels, nearness
 from tstar.attenuation.observation import AGAINST_DIRECT, Phase
-from tstar.attenuation.robust import MAD_TO_SIGMA, median, ratio, trust, zeroed
+from tstar.attenuation.robust import median, ratio, zeroed
 from tstar.attenuation.state import Panel, Role, State
+from tstar.numerics.robust import MAD_TO_SIGMA, trust
 from tstar.records.arrays import Floats, Mask
 
 # By phase, the scatter over the formal error until the data show otherwise: within the range of the field sets.

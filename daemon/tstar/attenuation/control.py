@@ -13,12 +13,13 @@ from tstar.attenuation.evidence import STEADY_EVENTS, whole_changes
 from tstar.attenuation.monitor import PASSES_AFTER_REFIT, enter
 from tstar.attenuation.observation import SHEAR, Observation
 from tstar.attenuation.reduction import Recall, read_newest, refit_curves
-from tstar.attenuation.robust import median, robust_mean
+from tstar.attenuation.robust import median
 from tstar.attenuation.scoring import BOTH, smallest_step_s, watched
 from tstar.attenuation.state import ARMING_EVENTS, Panel, Role, State, StationPanel
 from tstar.attenuation.upgrade import read_again
 from tstar.attenuation.wording import close_episode
 from tstar.errors import InputError
+from tstar.numerics.robust import robust_mean
 from tstar.records.alerts import AlertChange
 from tstar.records.attenuation import NETWORK, BaselineStatus
 from tstar.settings.attenuation import AttenuationSettings

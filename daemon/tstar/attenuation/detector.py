@@ -22,7 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tstar.attenuation.robust import median, ratio, trust, zeroed
+from tstar.attenuation.robust import median, ratio, zeroed
+from tstar.numerics.robust import trust
 from tstar.records.arrays import Floats, Integers, Mask
 
 MIN_EVENTS = 2  # one event alone can always be wild

@@ -11,10 +11,10 @@ from tstar.attenuation.detector import Series
 from tstar.attenuation.diagnosis import RULED_OUT, diagnose
 from tstar.attenuation.faults import RESONANCE
 from tstar.attenuation.observation import AGAINST_DIRECT, SHEAR, Phase
-from tstar.attenuation.robust import Mean, robust_mean
 from tstar.attenuation.scoring import BOTH, watched, witness
 from tstar.attenuation.state import Episode, State
 from tstar.attenuation.verdict import OutsideEvidence, findings, is_within_source_reach, verdict_of
+from tstar.numerics.robust import Mean, robust_mean
 from tstar.records.arrays import Floats, Integers
 from tstar.records.estimates import Z_90
 from tstar.records.times import iso_time

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tstar.attenuation.observation import BAND_HZ, MIN_BINS
-from tstar.attenuation.robust import median, ratio, trust, zeroed
+from tstar.attenuation.robust import median, ratio, zeroed
+from tstar.numerics.robust import trust
 from tstar.records.arrays import Floats, Mask
 
 _UNIT_S = 0.01  # keeps the normal equations well scaled

@@ -13,8 +13,8 @@ import numpy as np
 from tstar.attenuation.corner import Corner
 from tstar.attenuation.detector import Series
 from tstar.attenuation.observation import Phase
-from tstar.attenuation.robust import MAD_TO_SIGMA, Mean, robust_mean
 from tstar.attenuation.state import Episode, State
+from tstar.numerics.robust import MAD_TO_SIGMA, Mean, robust_mean
 from tstar.records.arrays import Floats, Integers
 from tstar.records.waveforms import Window
 

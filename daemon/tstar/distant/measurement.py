@@ -11,8 +11,8 @@ from tstar.distant.magnitudes import SCALES
 from tstar.distant.t_star import relative_t_stars
 from tstar.distant.windows import LONGEST_P_WINDOW_S
 from tstar.measure import reasons
-from tstar.measure.averaging import consensus
 from tstar.measure.growth import holds_rupture, rupture_duration_s
+from tstar.numerics.robust import consensus
 from tstar.records.channels import ChannelId
 from tstar.records.distant import ChannelMeasurement, DistantEvent, PlaneWave, Wave
 from tstar.records.estimates import Estimate

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import ndtr
 
-from tstar.measure.averaging import consensus
 from tstar.measure.posterior import summarise
 from tstar.numerics.averages import median
+from tstar.numerics.robust import consensus
 from tstar.numerics.source import log_brune
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Estimate, Standing

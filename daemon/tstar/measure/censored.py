@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from tstar.measure import reasons
-from tstar.measure.averaging import consensus
+from tstar.numerics.robust import consensus
 from tstar.records.arrays import Floats
 from tstar.records.estimates import Z_90, Estimate, Standing
 

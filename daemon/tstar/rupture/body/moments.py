@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tstar.numerics.robust import MAD_TO_SIGMA
 from tstar.records.arrays import Floats
 from tstar.rupture.body.cone import least_squares_semidefinite, symmetric_basis
 from tstar.rupture.body.pulses import Pulse
@@ -20,7 +21,6 @@ _SEED = 1978
 _REWEIGHTINGS = 5
 _CAUCHY_SCALE = 2.4  # keeps 95% of the efficiency on normal errors
 _RANK_TOLERANCE = 1e-5
-_SIGMA_PER_MEDIAN = 1.4826  # for a normal distribution
 _LONGEST_RATIO = 2.0  # behind a rupture, a pulse is at most twice as long as the rupture lasts
 _SHORTEST_RATIO = 0.2  # ahead of a fast rupture S is squeezed far more than it is stretched behind
 _OUTLIER_SIGMAS = 3.5  # a judgement: normal scatter passes it once in 2000 rays
@@ -97,7 +97,7 @@ def stray_pulses(pulses: Sequence[Pulse]) -> list[Pulse]:
     """Those far longer or shorter than directivity and the scatter of the others allow."""
     logs = np.log([max(pulse.duration_s, pulse.error_s) for pulse in pulses])
     logs -= np.median(logs)
-    scatter = _OUTLIER_SIGMAS * _SIGMA_PER_MEDIAN * np.median(np.abs(logs))
+    scatter = _OUTLIER_SIGMAS * MAD_TO_SIGMA * np.median(np.abs(logs))
     low, high = min(-scatter, np.log(_SHORTEST_RATIO)), max(scatter, np.log(_LONGEST_RATIO))
     return [pulse for pulse, log in zip(pulses, logs, strict=True) if not low <= log <= high]
 
@@ -149,7 +149,7 @@ def _bootstrap(
         residuals = (data - design @ best) / errors
         strays = np.abs(residuals) / np.sqrt(np.maximum(1 - leverage, 0.05))
         # A robust fit can pass through as many rays as it has unknowns, so those say nothing of the scatter.
-        scale = _SIGMA_PER_MEDIAN * float(np.quantile(strays, 0.5 + min(leverage.mean() / 4, 0.25)))
+        scale = MAD_TO_SIGMA * float(np.quantile(strays, 0.5 + min(leverage.mean() / 4, 0.25)))
         # Only many spare rays can show that the errors are smaller than the pulses claim.
         scale = max(scale, min(1.0, 3 / max(len(data) - len(prior), 1)))
         weights = 1 / (errors * np.hypot(scale, strays / _CAUCHY_SCALE))
