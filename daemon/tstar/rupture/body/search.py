@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tstar.measure import reasons
 from tstar.records.events import Event
 from tstar.records.waveforms import Window
 from tstar.rupture.body.pairs import PairedRay
@@ -16,6 +17,7 @@ from tstar.rupture.body.traces import attempt
 LONGEST_SPAN_S = 320.0
 """Of lags: it holds the pulse of a magnitude 8.5."""
 OVERRUNS = "the pulse does not end within the window"
+_CRAMPED = "the next phase comes before a pulse can end"
 
 # Of the rays. Noise makes up to 0.15 overrun a window that holds Anza's pulses; Ridgecrest's Mw 6.4 overruns at 0.33.
 _MAX_OVERRUN_SHARE = 0.2
@@ -43,6 +45,12 @@ class _Pass:
     """Of the rays that gave a pulse, with those that were then dropped as cramped."""
 
     @property
+    def explains_its_rays(self) -> bool:
+        """A long window loses rays to clipping and to the next phase. That is no evidence against it."""
+        failed = sum(reason not in (_CRAMPED, reasons.CLIPPED) for reason in self.found.rejections.values())
+        return self.found.station_count >= _MIN_STATIONS and failed <= _MAX_OVERRUN_SHARE * len(self.found.best)
+
+    @property
     def fill(self) -> float:
         return float(np.quantile([pulse.length_s for pulse in self.found.pulses] or [0], 0.25)) / self.span_s
 
@@ -59,7 +67,7 @@ def search_pulses(main: Event, paired: Sequence[PairedRay], deconvolver: Deconvo
     for before, this in zip([None, *passes], passes, strict=False):
         # A jump in misfit means that only a part of the pulse has found room.
         holds = this.fill <= deconvolver.max_fill and not (before and this.misfit > 1.5 * before.misfit + 0.02)
-        if this.count >= _GOOD_SHARE * most:
+        if this.count >= _GOOD_SHARE * most or this.explains_its_rays:
             if not holds and (chosen.best or chosen.reasons):
                 break
             chosen, wider = this.found, before.found if before else PulseSet()
@@ -125,7 +133,7 @@ def _drop_cramped_rays(found: PulseSet, free_s: Mapping[tuple[str, str], float],
     if len(ends_s) >= _MIN_STATIONS:
         for key in (key for key in free_s if free_s[key] < np.median(ends_s)):
             found.best.pop(key, None)
-            found.reasons[key] = "the next phase comes before a pulse can end"
+            found.reasons[key] = _CRAMPED
 
 
 def _middle_s(pulse: Pulse) -> float:
