@@ -15,8 +15,9 @@ import obspy
 from tstar.measure.event import measure_event
 from tstar.network.catalog import read_catalog
 from tstar.records.channels import ChannelId
-from tstar.records.waveforms import Recording, Segment
+from tstar.records.waveforms import Recording, Segment, Window
 from tstar.screen.samples import find_marks
+from tstar.screen.saturation import is_clipped
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.jobs import needed_spans
 from tstar.settings.root import Settings
@@ -43,6 +44,21 @@ def marks():
         cut_s = sum(mark.end_time - mark.start_time for mark in found)
         counts = dict(Counter(str(mark.fault) for mark in found))
         print(f"{folder.name}: {hours:.1f} channel-hours, {cut_s:.0f} s marked, {cost_ns:.0f} ns a sample, {counts}")
+
+
+def saturation():
+    """On the strongest seconds of each record: as it is, and compressed to a limit of 0.6 times its peak."""
+    for name in ("andorra", "campi-flegrei", "webnet", "kj-microquakes", "crl", "etna-types"):
+        flags = []
+        for segment in segments_of(DATA / "local" / name):
+            swing = segment.samples - np.median(segment.samples)
+            peak_time, limit = segment.start_time + np.abs(swing).argmax() / segment.sample_rate_hz, np.abs(swing).max()
+            if limit > 1000:
+                span, window = Window(peak_time - 20, peak_time + 20), Window(peak_time - 1.5, peak_time + 3)
+                records = (swing, np.rint(0.6 * limit * np.tanh(swing / (0.6 * limit))))
+                flags.append([is_clipped(replace(segment, samples=each).cut(span), window) for each in records])
+        plain, compressed = np.sum(flags, axis=0)
+        print(f"{name}: of {len(flags)} records, {plain} are clipped as they are, and {compressed} when compressed")
 
 
 def _added(shape):
@@ -117,7 +133,7 @@ def faults():
 
 
 if __name__ == "__main__":
-    parts = {function.__name__: function for function in (marks, faults)}
+    parts = {function.__name__: function for function in (marks, saturation, faults)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     logging.disable(logging.WARNING)

@@ -51,3 +51,17 @@ def test_samples_in_other_units_than_the_response_expects_are_not_measured(scale
     station = b.measure_first(b.with_samples(recording, lambda x: scale * x))
     assert station.ml.reason == station.t_star_s.reason == reasons.IMPOSSIBLE_LEVEL
     assert "Z is not measured" in caplog.text
+
+
+@pytest.mark.parametrize("share", [1, 3, 30])
+def test_a_pulse_under_the_s_waves_leaves_no_value(share):
+    lapse = np.maximum(b.TIME - 20 + np.arange(6000) / 100 - b.s_time("XX.A") - 0.32, 0)
+    station = b.measure_first(
+        with_changed("E", lambda x: x + share * x.max() * 3 * np.exp(-4 * lapse) * np.sin(4.4 * lapse))
+    )
+    assert station.ml.reason == station.t_star_s.reason == "step or pulse"
+
+
+def test_a_gap_over_the_signal_is_no_dead_component():
+    station = b.measure_first(b.with_gap(b.recording("XX.A"), b.s_time("XX.A") - 0.1, b.s_time("XX.A") + 3))
+    assert (station.dead_channels, station.t_star_s.reason) == ((), reasons.GAP)

@@ -21,7 +21,7 @@ from tstar.records.channels import Sensor
 from tstar.records.estimates import Estimate
 from tstar.records.events import Origin
 from tstar.records.measurements import Spectrum, StationMeasurement
-from tstar.records.waveforms import Recording, Segment, Window
+from tstar.records.waveforms import Recording, SampleFault, Segment, Window
 from tstar.screen.sensors import dead_channels
 from tstar.settings.measurement import MeasurementSettings
 
@@ -56,6 +56,9 @@ def measure_sensor(
             rejections[name] = reasons.CLIPPED
     if "s" not in rejections and _is_distorted(components, windows["s"]):
         rejections["s"] = reasons.DISTORTED
+    if "s" not in rejections and any(component.has_pulse(windows["s"]) for component in components):
+        rejections["s"] = str(SampleFault.PULSE)
+        del windows["s"]
 
     # Close to the source there is no room for a P spectrum, but still for a peak.
     peak_windows = dict(windows)
