@@ -216,7 +216,3 @@ class EventFinder:
                 place = self._array.index[pick.station_id], PHASES.index(pick.phase)
                 arrival_times[place], tolerances_s[place] = pick.time, _SAME_ARRIVAL_S
         return _Passage(origin, picks, arrival_times, tolerances_s, (arrival_times + tolerances_s).max())
-
-
-def event_id(origin: Origin) -> str:
-    return time_id(origin.time)

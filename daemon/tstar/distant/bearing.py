@@ -1,11 +1,9 @@
 """The little that a plane wave says of its source."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from tstar.detect.finder import event_id
 from tstar.distant.recognition import Arrival
 from tstar.network.distant import (
     FIRST_P,
@@ -20,6 +18,7 @@ from tstar.network.geometry import KM_PER_DEGREE
 from tstar.records.distant import PlaneWave
 from tstar.records.estimates import Z_90, Estimate
 from tstar.records.events import Event, Origin, OriginErrors
+from tstar.records.times import time_id
 
 _ASSUMED_DEPTH_KM = 33.0  # the bulletins' customary depth for an unknown one
 _DEPTH_SIGMA_KM = 150.0  # most sources are shallow, and a few lie down to 700 km
@@ -70,4 +69,4 @@ def event_from(arrival: Arrival) -> Event:
         depth_note=_NOTE,
     )
     origin = Origin(round(wave.time - time_s, 2), *position_of(source), _ASSUMED_DEPTH_KM, errors)
-    return Event(event_id(replace(origin, time=wave.time)), origin, arrival.picks, arrival.kind)
+    return Event(time_id(wave.time), origin, arrival.picks, arrival.kind)

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import pdtrc
 
-from tstar.detect.finder import event_id
 from tstar.distant.layout import MIN_SITES, Layout
 from tstar.distant.windows import distant_kind
 from tstar.network.distant import FIRST_P, arc_deg, azimuths_deg, moved, p_slowness_s_deg, position_of, travel_times_s
 from tstar.network.geometry import KM_PER_DEGREE
 from tstar.records.arrays import Floats
 from tstar.records.events import Event, Origin, OriginErrors, Pick
+from tstar.records.times import time_id
 
 _NODES = 10_000  # two degrees apart
 _NODE_TOLERANCE_S = 18.0  # P takes this long from a node to the corner of its cell
@@ -68,7 +68,7 @@ def locate(seed: Pick, picks: Sequence[Pick], layout: Layout, working: Collectio
     if not (has_seed and _is_convincing(best, layout, working)) or _is_chance(best, picks, layout):
         return None
     origin = Origin(round(best.time, 2), *position_of(best.vector), best.depth_km, _errors(best, depths, layout))
-    return Event(event_id(origin), origin, best.picks, distant_kind(origin, list(layout.sensors.values())))
+    return Event(time_id(origin.time), origin, best.picks, distant_kind(origin, list(layout.sensors.values())))
 
 
 @cache

@@ -37,14 +37,14 @@ LAG_S = 2 * _LONG_PERIOD.after_s
 """The segments should reach `HISTORY_S` before the window that is searched, and this far past it."""
 
 
-class Scan(NamedTuple):
+class TriggerScan(NamedTuple):
     picks: list[Pick]
     """In time order."""
     levels: dict[str, float]
     """By station: the median energy in the window, in counts squared."""
 
 
-def scan(verticals: Iterable[Segment], window: Window, trigger_ratio: float, upper_band: bool = False) -> Scan:
+def scan(verticals: Iterable[Segment], window: Window, trigger_ratio: float, upper_band: bool = False) -> TriggerScan:
     """Find the rises of energy that begin in the window. A pick may lie a few seconds outside it.
 
     Small and deep earthquakes rise in the upper band alone. So does much noise, which only an array can sort out.
@@ -76,7 +76,7 @@ def scan(verticals: Iterable[Segment], window: Window, trigger_ratio: float, upp
             for start in _starts(is_rising[row], round(recipe.rest_s * rate_hz)):
                 if searched.start <= start < searched.stop:
                     picks.append(_pick(segments[row], energy[row], rises[row], start, recipe))
-    return Scan(sorted(picks, key=lambda pick: (pick.time, pick.station_id)), levels)
+    return TriggerScan(sorted(picks, key=lambda pick: (pick.time, pick.station_id)), levels)
 
 
 def _rises(energy: Floats, recipe: _Recipe, rate_hz: float) -> Floats:

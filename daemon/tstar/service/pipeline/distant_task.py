@@ -53,8 +53,9 @@ class DistantResult:
 
     def _supersedes(self, twin: Event, stored: DistantEvent | None) -> bool:
         event = self.distant.event
-        if stored is None:  # the local detector's result stands if it agrees that the source is regional
-            if twin.kind == "local" and twin.located_by != "catalog":
+        if stored is None:  # the local detector located it, with S as well
+            # A small network has weighed a local source and refused it. A wide one has only fitted P times.
+            if twin.kind == "local" and twin.located_by != "catalog" and not authority(event):
                 return True
             return event.located_by == "catalog" and (twin.located_by != "catalog" or twin.id == event.id)
         if authority(event) != authority(twin):
