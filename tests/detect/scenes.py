@@ -32,7 +32,7 @@ def candidates_in(buffers, inventory, model, end_time, **settings):
 
 
 def candidates(volcano, segments, **settings):
-    end_time = max(segment.end_time for segment in segments)
+    end_time = max((segment.end_time for segment in segments), default=0)
     return candidates_in(buffered(segments), inventory_of(volcano), volcano.model, end_time, **settings)
 
 

@@ -30,6 +30,7 @@ _SCORE_PER_LOG_STATIONS = 1.2  # more stations give chance more ways to line up
 
 # These bound the work. They were chosen at Ridgecrest, as the narrowest that keep its events in the coda.
 _COARSE_SHARE = 0.6  # of its score, a true source keeps at least this much on the coarse grid
+_ZOOM_GAIN, _ZOOM_GAIN_PER_TRIGGER = 0.8, 0.25  # what a closer look may add to a score near the threshold
 _MAX_SEED_RANK = 8  # a first arrival comes at one of the stations nearest to its source
 _MAX_RIVAL_RANK = 12
 _SIFTING_STATIONS = 10
@@ -149,11 +150,12 @@ class Associator:
         if coarse is None:
             return []
         totals = coarse.totals.max(axis=0)
-        if _log_sum_exp(totals) < _COARSE_SHARE * score_to_beat:
+        gain = _ZOOM_GAIN + _ZOOM_GAIN_PER_TRIGGER * np.count_nonzero(coarse.arrivals[..., totals.argmax()])
+        if _log_sum_exp(totals) < max(_COARSE_SHARE * score_to_beat, self._min_score - gain):
             return []
         node = int(coarse.nodes[totals.argmax()])
         best = self._closer_look(grid, node, anchor, phase, scene)
-        if not best.triggers:
+        if best.score < max(_COARSE_SHARE * score_to_beat, _CLOSE_SHARE * self._min_score):
             return []
         places = grid.latitudes[coarse.nodes], grid.longitudes[coarse.nodes]
         offsets_km, _ = distance_azimuth(grid.latitudes[node], grid.longitudes[node], *places)
@@ -162,7 +164,7 @@ class Associator:
         others = {
             int(coarse.nodes[np.where(is_other, totals, -np.inf).argmax()])
             for is_other in (is_close & (cells > _ZOOM_REACH_CELLS), is_close & (offsets_km > self._apart_km(best)))
-            if is_other.any() and best.score > _COARSE_SHARE * score_to_beat
+            if is_other.any()
         }
         return [best, *(self._closer_look(grid, other, anchor, phase, scene) for other in sorted(others))]
 

@@ -37,10 +37,13 @@ def is_signal(array: StationArray, picks: Sequence[Pick], picker: Picker) -> boo
     if len(stations) < array.settings.min_stations or len(clear) < 2 or not strong:
         return False
     deciding = strong if len(strong) >= array.settings.min_stations else clear
-    if np.ptp([station_picks[0].time for station_picks in deciding.values()]) >= _TOGETHER_S:
+    # A weak pick before a clear one may be the true start, or noise. Neither reading may have them together.
+    spreads_s = (np.ptp([table[station][0].time for station in deciding]) for table in (deciding, stations))
+    if min(spreads_s) >= _TOGETHER_S:
         return True
-    has_s = any(len(pair) > 1 for pair in clear.values()) or len(picks) >= 1.5 * len(stations)
-    return has_s and _has_coda(array, picks, picker)
+    starts_with_p = all(stations[station][0].phase == "P" for station in deciding)
+    has_s = 3 * sum(len(pair) > 1 for pair in clear.values()) >= len(clear) or len(picks) >= 1.5 * len(stations)
+    return starts_with_p and has_s and _has_coda(array, picks, picker)
 
 
 def is_placed(array: StationArray, location: Location) -> bool:
