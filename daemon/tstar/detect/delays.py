@@ -17,6 +17,7 @@ from tstar.detect.sensors import detection_sensors
 from tstar.network.inventory import Inventory
 from tstar.network.velocity import VelocityModel
 from tstar.numerics.averages import median
+from tstar.numerics.robust import MAD_TO_SIGMA
 from tstar.records.arrays import Floats, Integers, Mask
 from tstar.records.events import Event
 from tstar.settings.detection import DetectionSettings
@@ -166,7 +167,7 @@ def _clock_fault(number: int, delays_s: Floats, p_residuals_s: Floats) -> tuple[
         return None
     thirds = np.array_split(p_residuals_s, 3)
     drift_s = float(np.ptp([median(third) for third in thirds]))
-    scatter_s = 1.48 * median(np.abs(np.concatenate([third - median(third) for third in thirds])))
+    scatter_s = MAD_TO_SIGMA * median(np.abs(np.concatenate([third - median(third) for third in thirds])))
     if drift_s > max(_MAX_DRIFT_S, _DRIFT_SIGMAS * scatter_s * np.sqrt(np.pi / len(thirds[0]))):
         return drift_s, number, f"its P delay changes with time, by {drift_s:.2f} s"
     return None
