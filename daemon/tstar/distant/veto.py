@@ -23,7 +23,7 @@ from tstar.ingest.long_buffer import at_buffer_rate
 from tstar.measure.arrivals import arrivals_at
 from tstar.network.geometry import KM_PER_DEGREE, distance_azimuth
 from tstar.network.velocity import VelocityModel
-from tstar.records.events import Event, Pick
+from tstar.records.events import Event
 from tstar.records.waveforms import Window
 
 _HISTORY_S = 60.0  # the triggers' background, and time for their filters to settle
@@ -67,17 +67,11 @@ def arrivals_in(
     return [verdict.arrival for _, verdict in verdicts if verdict.arrival]
 
 
-def first_picks(event: Event) -> list[Pick]:
-    """Each station's earliest, whatever phase it was taken for, in time order."""
-    firsts = {pick.station_id: pick for pick in sorted(event.picks, key=lambda pick: -pick.time)}
-    return sorted(firsts.values(), key=lambda pick: pick.time)
-
-
 def onsets_of(
     event: Event, layout: Layout, buffers: WaveformBuffers, model: VelocityModel, as_of: float
 ) -> Onsets | None:
     """None if no station's record can be read."""
-    picks = [pick for pick in first_picks(event) if pick.station_id in layout.sensors][:_MAX_STATIONS]
+    picks = [pick for pick in event.first_picks if pick.station_id in layout.sensors][:_MAX_STATIONS]
     sensors = [layout.sensors[pick.station_id] for pick in picks]
     features, delays_s, distances_km = [], [], []
     for pick, sensor, arrivals in zip(picks, sensors, arrivals_at(event, sensors, model), strict=True):
@@ -99,7 +93,7 @@ def onsets_of(
 
 def is_onset_of(event: Event, arrival: Arrival) -> bool:
     times = {pick.station_id: pick.time for pick in arrival.picks}
-    delays_s = [pick.time - times[pick.station_id] for pick in first_picks(event) if pick.station_id in times]
+    delays_s = [pick.time - times[pick.station_id] for pick in event.first_picks if pick.station_id in times]
     return bool(delays_s) and abs(float(np.median(delays_s))) <= _SAME_ONSET_S
 
 
@@ -114,7 +108,7 @@ def places_it(event: Event, onsets: Onsets | None, arrival: Arrival) -> bool:
 
 def is_too_wide(event: Event, onsets: Onsets | None, layout: Layout) -> bool:
     """Picked beyond the reach of flat layers, or across a wide network with the envelopes and colour of a teleseism."""
-    picked = [layout.sensors[pick.station_id] for pick in first_picks(event) if pick.station_id in layout.sensors]
+    picked = [layout.sensors[pick.station_id] for pick in event.first_picks if pick.station_id in layout.sensors]
     if not (layout.is_wide and picked):
         return False
     if np.median(KM_PER_DEGREE * distances_deg(event.origin, picked)) > _FLAT_EARTH_KM:

@@ -84,3 +84,9 @@ class Event:
     kind: EventKind = "local"
     located_by: Literal["tstar", "catalog", "family"] = "tstar"
     """`family`: it has the place of the event whose waveform it repeats."""
+
+    @property
+    def first_picks(self) -> list[Pick]:
+        """Each station's earliest, whatever phase it was taken for, in time order."""
+        firsts = {pick.station_id: pick for pick in sorted(self.picks, key=lambda pick: -pick.time)}
+        return sorted(firsts.values(), key=lambda pick: pick.time)

@@ -136,3 +136,7 @@ class Recording:
     @property
     def has_data(self) -> bool:
         return any(self.was_sent(channel.id) for channel in self.sensor.channels)
+
+
+def all_segments(recordings: Iterable[Recording]) -> list[Segment]:
+    return [part for recording in recordings for parts in recording.segments.values() for part in parts]

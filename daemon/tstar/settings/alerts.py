@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from tstar.records.alerts import Severity
-from tstar.settings.section import Section
+from tstar.settings.section import Names, Section
 
 ALERT_KINDS = (
     "attenuation_station", "attenuation_network", "station_instrument", "site_resonance",
@@ -43,7 +43,7 @@ class Receiver(Section):
     """The environment variable that holds a bearer token for a webhook or Alertmanager."""
     token_file: Path | None = Field(None, examples=["duty.token"])
     """A file that holds that token."""
-    kinds: tuple[str, ...] = Field(("*",), min_length=1)
+    kinds: Names = Field(("*",), min_length=1)
     """The kinds of alert that it gets, with `*` and `?`, such as `attenuation_*`."""
     min_severity: Severity = "info"
     """It gets nothing less severe."""
@@ -72,11 +72,6 @@ class Receiver(Section):
         if name is not None and not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
             raise ValueError("should be the name of an environment variable, without $, and not its value")
         return name
-
-    @field_validator("kinds", mode="before")
-    @classmethod
-    def _accept_one_kind(cls, kinds: object) -> object:
-        return [kinds] if isinstance(kinds, str) else kinds
 
     @field_validator("kinds")
     @classmethod

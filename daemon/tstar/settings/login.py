@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tstar.settings.section import Section
+from tstar.settings.section import Names, Section
 
 
 class LoginSettings(Section):
@@ -18,7 +18,7 @@ class LoginSettings(Section):
     proxy_header: str | None = Field(None, pattern=r"^[A-Za-z0-9-]+$", examples=["X-Remote-User"])
     """The header in which a reverse proxy names the user that it has logged in. The proxy must set or remove it on
     every request."""
-    trusted_proxies: tuple[str, ...] = Field((), examples=[["127.0.0.1"]])
+    trusted_proxies: Names = Field((), examples=[["127.0.0.1"]])
     """The addresses or networks from which `proxy_header` is believed."""
     session_s: float = Field(7 * 86400, ge=60, le=366 * 86400)
     """How long a login by password lasts. A restart ends it too."""
@@ -26,11 +26,6 @@ class LoginSettings(Section):
     @property
     def is_set_up(self) -> bool:
         return bool(self.password_file or self.proxy_header)
-
-    @field_validator("trusted_proxies", mode="before")
-    @classmethod
-    def _accept_one_proxy(cls, proxies: object) -> object:
-        return [proxies] if isinstance(proxies, str) else proxies
 
     @field_validator("trusted_proxies")
     @classmethod

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from tstar.settings.section import Section
+from tstar.settings.section import Names, Section
 
 PERIODS_S = {"day": 86400, "week": 7 * 86400}
 
@@ -18,13 +18,8 @@ class ReportSettings(Section):
     """What a report covers, and how often it comes. A week ends on Monday."""
     hour_utc: int = Field(0, ge=0, le=23)
     """The hour at which a period ends."""
-    receivers: tuple[str, ...] = Field((), examples=[["duty"]])
+    receivers: Names = Field((), examples=[["duty"]])
     """Names from `alerts.receivers`, other than an Alertmanager. Each gets a summary, with the report attached if its
     service takes files."""
     folder: Path | None = Field(None, examples=["reports"])
     """Each report is also saved here."""
-
-    @field_validator("receivers", mode="before")
-    @classmethod
-    def _accept_one_receiver(cls, names: object) -> object:
-        return [names] if isinstance(names, str) else names

@@ -1,6 +1,11 @@
 """What every section of the configuration shares."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
+"""A list of texts, for which a single one may be given."""
 
 
 class Section(BaseModel):

@@ -8,7 +8,7 @@ from tstar.records.activity import Classification, SignalClass
 from tstar.records.detections import Detection, FoundBy, Membership
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
-from tstar.store.columns import estimate_columns, real, strict_json, time_limits
+from tstar.store.columns import ESTIMATE_SUFFIXES, estimate_columns, real, strict_json, time_limits
 from tstar.store.database import Database, Row
 
 DETECTION_ESTIMATES = ("md", "reduced_displacement_cm2")
@@ -20,9 +20,7 @@ _FAMILY = f"""(SELECT family_id {_IF_REPEATED}) AS family, (SELECT members {_IF_
     (SELECT family_correlation {_IF_REPEATED}) AS family_correlation,
     (SELECT relative_amplitude {_IF_REPEATED}) AS relative_amplitude"""
 _FAMILY_CLASS = f"(SELECT families.class {_IF_REPEATED})"
-_SIZES = ", ".join(
-    name + end for name in DETECTION_ESTIMATES for end in ("", "_low", "_high", "_bound", "_standing", "_reason")
-)
+_SIZES = ", ".join(name + end for name in DETECTION_ESTIMATES for end in ("", *ESTIMATE_SUFFIXES))
 
 CLASS_QUERY = f"SELECT event_id, class, frequency_index, duration_s, {_SIZES}, {_FAMILY} FROM detections"
 """What a detection adds to its event, to be joined on `event_id`. A signal that has not repeated has no family."""

@@ -62,7 +62,6 @@ def load_recordings(
     segments = archive.read(whole, [channel.id for sensor, _ in spans for channel in sensor.channels])
     recordings = []
     for sensor, span in spans:
-        cuts = {c.id: [segment.cut(span) for segment in segments.get(c.id, ())] for c in sensor.channels}
-        kept = {channel: [cut for cut in pieces if len(cut.samples)] for channel, pieces in cuts.items()}
-        recordings.append(screened(Recording(sensor, kept)))
+        own = Recording(sensor, {channel.id: segments.get(channel.id, ()) for channel in sensor.channels})
+        recordings.append(screened(own.cut(span)))
     return [recording for recording in recordings if recording.segments]

@@ -211,7 +211,7 @@ class LateData:
 
 def _is_part_of(job: Job, stored: Event, model: VelocityModel) -> bool:
     """Whether the job's picks are the direct waves of a stored event, or the coda of a distant one."""
-    onset_times = {pick.station_id: pick.time for pick in sorted(job.event.picks, key=lambda pick: -pick.time)}
+    onset_times = {pick.station_id: pick.time for pick in job.event.first_picks}
     time = min(onset_times.values())
     if stored.kind != "local":
         return any(-_WARM_UP_S < time - pick.time < _DISTANT_CODA_S for pick in stored.picks)

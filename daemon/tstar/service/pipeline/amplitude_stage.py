@@ -13,6 +13,7 @@ from tstar.ingest.buffers import WaveformBuffers
 from tstar.network.inventory import Inventory
 from tstar.records.activity import AMPLITUDE_WINDOW_S
 from tstar.records.arrays import Floats
+from tstar.records.times import floor_time
 from tstar.records.waveforms import Window
 from tstar.service.pipeline.amplitude_task import AmplitudeTask, BurstTask, StationTrace
 from tstar.service.pipeline.context import Context
@@ -42,7 +43,7 @@ class AmplitudeStage:
         self._inventory = context.inventory
         self._buffers = buffers
         self._is_distant_passing = is_distant_passing
-        self._start_time = _floor(resume_time, AMPLITUDE_WINDOW_S)
+        self._start_time = floor_time(resume_time, AMPLITUDE_WINDOW_S)
         self._searched_time = self._start_time - HISTORY_S
         self._frames: dict[tuple[str, str], tuple[float, Floats]] = {}
         """By station and response: when its table ends, and the table."""
@@ -55,15 +56,15 @@ class AmplitudeStage:
         self._inventory = inventory
 
     def advance(self, time: float) -> Iterator[Task]:
-        return self._tasks(_floor(time, AMPLITUDE_WINDOW_S), time)
+        return self._tasks(floor_time(time, AMPLITUDE_WINDOW_S), time)
 
     def finish(self, end_time: float) -> Iterator[Task]:
-        return self._tasks(_floor(end_time, AMPLITUDE_WINDOW_S) + AMPLITUDE_WINDOW_S, end_time)
+        return self._tasks(floor_time(end_time, AMPLITUDE_WINDOW_S) + AMPLITUDE_WINDOW_S, end_time)
 
     def draft(self, time: float) -> Iterator[Task]:
         """The samples of the five minutes under way, up to `time`, so that a helicorder need not wait for their end."""
         if math.isfinite(time):
-            start_time = _floor(time, AMPLITUDE_WINDOW_S)
+            start_time = floor_time(time, AMPLITUDE_WINDOW_S)
             window = Window(start_time, start_time + AMPLITUDE_WINDOW_S)
             yield from self._kept(window, self._traces(Window(start_time, time)))
 
@@ -86,7 +87,7 @@ class AmplitudeStage:
 
     def _bursts(self, end_time: float) -> Iterator[BurstTask]:
         """Steps before the resume time only restore the frames."""
-        settings, stop_time = self._context.settings.activity, _floor(end_time, STEP_S)
+        settings, stop_time = self._context.settings.activity, floor_time(end_time, STEP_S)
         while step := self._next_window(self._searched_time, STEP_S, stop_time):
             traces = {trace.channel.id.station_id: trace for trace in self._traces(step)}
             powers = {
@@ -116,7 +117,7 @@ class AmplitudeStage:
         """The next one of the clock's windows of that length that has data and ends by `stop_time`."""
         if after_time >= stop_time:
             return None
-        start_time = _floor(min(self._buffers.first_sample_times(after_time).values(), default=math.inf), length_s)
+        start_time = floor_time(min(self._buffers.first_sample_times(after_time).values(), default=math.inf), length_s)
         return Window(start_time, start_time + length_s) if start_time < stop_time else None
 
     def _traces(self, window: Window) -> list[StationTrace]:
@@ -127,7 +128,3 @@ class AmplitudeStage:
         best = {sensor.station_id: sensor for group in (working, calibrated) for sensor in detection_sensors(group)}
         channels = [sensor.vertical or sensor.channels[0] for sensor in best.values()]
         return [StationTrace(each, segments) for each in channels if (segments := self._buffers.read(each.id, window))]
-
-
-def _floor(time: float, step_s: float) -> float:
-    return float(time // step_s * step_s) if math.isfinite(time) else time

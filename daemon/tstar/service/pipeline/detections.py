@@ -156,7 +156,7 @@ class SignalStore:
         if detection.found_by == "template" or any(known.begin(detection.time, ends) for known in self._known):
             starts = {}
         self._known.append(DirectWaves.of_onsets(detection.onset_times, self._sensors))
-        self.search.save(detection, match, None, starts)
+        self.search.save(detection, self.search.class_of(detection, match), match, None, starts)
         return Outcome(alerts=follow_swarm(self.db, self.context.settings, detection.time))
 
     def _add_member(
@@ -183,7 +183,7 @@ class SignalStore:
         signal_class = self.search.class_of(detection, match)
         measured = strip_source(measured, signal_class)
         save_measured(db, self.context, job, measured, self.calibration, provisional=False)
-        self.search.save(detection, match, job.event.id, self._template_starts(job), is_better)
+        self.search.save(detection, signal_class, match, job.event.id, self._template_starts(job), is_better)
         alerts = follow_swarm(db, settings, detection.time)
         alerts += monitor_event(db, measured, settings, replaced_ids)
         return Outcome((measured,), alerts)

@@ -54,6 +54,7 @@ class FamilySearch:
     def save(
         self,
         detection: Detection,
+        signal_class: SignalClass | None,
         match: Match | None,
         event_id: str | None,
         starts: Mapping[str, Window],
@@ -64,7 +65,7 @@ class FamilySearch:
         `starts` says where a template could begin at each station. A family's template is its first signal, until one
         comes that is better located: the members after it get its place.
         """
-        signal_class, membership = self.class_of(detection, match), None
+        membership = None
         if match:
             membership = Membership(match.family_id, match.correlation, match.relative_amplitude)
         if match is None or is_better_place:

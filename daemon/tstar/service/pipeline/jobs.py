@@ -16,7 +16,7 @@ from tstar.records.calibration import Calibration
 from tstar.records.channels import Sensor
 from tstar.records.events import Event
 from tstar.records.measurements import MeasuredEvent
-from tstar.records.waveforms import Recording, Segment, Window
+from tstar.records.waveforms import Recording, Segment, Window, all_segments
 from tstar.settings.measurement import MeasurementSettings
 
 NEIGHBOURHOOD_S = 180.0
@@ -45,7 +45,7 @@ class Job:
 
     @property
     def segments(self) -> list[Segment]:
-        return [part for recording in self.recordings for parts in recording.segments.values() for part in parts]
+        return all_segments(self.recordings)
 
     def may_be_large(self, model: VelocityModel) -> bool:
         """Whether it should be cut again, with the spans of a large event."""

@@ -85,9 +85,8 @@ class LocalResult:
         return Outcome((measured,), is_new=is_new, provisional=task.provisional)
 
     def _store_unplaced(self, db: Database) -> Outcome:
-        picks = sorted(self.task.job.event.picks, key=lambda pick: -pick.time)
-        onset_times = {pick.station_id: pick.time for pick in picks}
-        return self._signal_store(db, picks[-1].time).add_onset(onset_times, "picks")
+        onset_times = {pick.station_id: pick.time for pick in self.task.job.event.first_picks}
+        return self._signal_store(db, min(onset_times.values())).add_onset(onset_times, "picks")
 
     def _signal_store(self, db: Database, time: float) -> SignalStore:
         task = self.task

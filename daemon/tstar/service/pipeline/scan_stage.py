@@ -19,7 +19,8 @@ from tstar.network.inventory import Inventory
 from tstar.records.activity import SignalClass
 from tstar.records.calibration import Calibration
 from tstar.records.channels import Sensor
-from tstar.records.waveforms import Recording, Segment, Window
+from tstar.records.times import floor_time
+from tstar.records.waveforms import Recording, Segment, Window, all_segments
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.detections import SignalStore
 from tstar.service.pipeline.family_search import FamilySearch
@@ -37,7 +38,7 @@ _DELAY_S = 120.0
 _MATCHED_LEAD_S, _MATCHED_TAIL_S = 18.0, 40.0
 _DISTANT_STEP_S = 4
 
-# These bound the cost: about a hundredth of a core.
+# These bound the cost.
 _MAX_STATIONS = 30
 _MAX_FAMILIES = 50  # that have repeated, and as many that have not
 _REPEATED_ACTIVE_S = 30 * 86400
@@ -56,7 +57,7 @@ class Scan:
 
     @property
     def segments(self) -> list[Segment]:
-        return [part for recording in self.recordings for parts in recording.segments.values() for part in parts]
+        return all_segments(self.recordings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +159,7 @@ class ScanStage:
         self._buffers = buffers
         self._calibration = calibration
         self._is_distant_passing = is_distant_passing
-        self._start_time = _scan_start(resume_time)
+        self._start_time = floor_time(resume_time, SCAN_S)
 
     @property
     def settled_time(self) -> float:
@@ -169,7 +170,7 @@ class ScanStage:
         if self._start_time + SCAN_S + _DELAY_S > time:
             return math.inf
         next_time = min(self._buffers.first_sample_times(self._start_time).values(), default=math.inf)
-        due_time = _scan_start(next_time) + SCAN_S + _DELAY_S
+        due_time = floor_time(next_time, SCAN_S) + SCAN_S + _DELAY_S
         return due_time if due_time <= time else math.inf
 
     def use_inventory(self, inventory: Inventory) -> None:
@@ -183,10 +184,10 @@ class ScanStage:
                 scan = Scan(window, recordings, tuple(t for t in times if self._is_distant_passing(t, due_time)))
                 yield ScanTask(scan, self._context, self._calibration())
             self._start_time = window.end_time
-        self._start_time = max(self._start_time, _scan_start(time - _DELAY_S))
+        self._start_time = max(self._start_time, floor_time(time - _DELAY_S, SCAN_S))
 
     def finish(self, end_time: float) -> Iterator[ScanTask]:
-        return self.advance(_scan_start(end_time) + SCAN_S + _DELAY_S)
+        return self.advance(floor_time(end_time, SCAN_S) + SCAN_S + _DELAY_S)
 
     def _recordings(self, window: Window) -> tuple[Recording, ...]:
         """Of each station's best working sensor. A large network gives those nearest to the summit or its middle."""
@@ -206,9 +207,5 @@ class ScanStage:
 
 def _around(window: Window, lead_s: float, tail_s: float) -> Window:
     """The whole scan that holds `window`, which the dates of a replay may have cut, with a lead and a tail."""
-    start_time = _scan_start(window.start_time)
+    start_time = floor_time(window.start_time, SCAN_S)
     return Window(start_time - lead_s, start_time + SCAN_S + tail_s)
-
-
-def _scan_start(time: float) -> float:
-    return float(time // SCAN_S * SCAN_S) if math.isfinite(time) else time
