@@ -11,7 +11,7 @@ from tstar.records.measurements import MeasuredEvent
 from tstar.records.times import time_id
 
 SAME_SIGNAL_S = 4.0
-"""A slow onset and the time that a template implies for the same signal differ by up to this, at Gareloi and Telica."""
+"""A judgement of how far a slow onset may lie from the time that a template implies for the same signal."""
 
 _OTHER_SIGNAL_S = 1.5  # a ringing signal matches a cycle or two off as well
 _FAMILY_RADIUS_KM = 0.5  # the members of each family at WEBNET lie within this, by its own catalogue

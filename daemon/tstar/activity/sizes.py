@@ -17,11 +17,11 @@ NOT_LOCATED = "not located"
 _OUTLASTS = "the coda outlasts the record"
 
 _END_ENERGY_RATIO = 4.0  # a coda ends at twice the noise's amplitude, as is usual after Lee and others (1972)
-_INTRUDER_ENERGY_RATIO = 6.0  # over the lowest level so far: no coda at St Helens or Andorra swells as much
-_MIN_FIT_S = 4.0
+_INTRUDER_ENERGY_RATIO = 6.0  # over the lowest level so far; a judgement, to tell a second signal from scatter
+_MIN_FIT_S = 4.0  # longer than the envelope's smoothing
 _MIN_DECAY = 1.5  # energy in a coda falls at least as the square of time (Aki and Chouet 1975); less is no coda yet
 _MAX_EXTRAPOLATION = 3.0  # times the length seen
-_STATION_MD_SIGMA = 0.25  # about the scatter between stations at St Helens and Campi Flegrei
+_STATION_MD_SIGMA = 0.25  # a judgement: durations that differ by a third between stations
 _STATION_LOG_SIGMA = 0.7  # sites differ by a factor of two in amplitude
 
 
@@ -60,7 +60,7 @@ def coda_of(envelope: Floats, step_s: float, background: float, peak_within_s: f
 def duration_magnitude(codas: Sequence[tuple[Coda, float]], settings: ActivitySettings) -> Estimate:
     """The median over the stations of a + b log10(seconds) + c km (Lee and others 1972). Each coda has its distance.
 
-    The interval holds the scatter of the stations, and not the error of coefficients that were fitted elsewhere.
+    The interval assumes a usual scatter of the stations. It omits the error of coefficients fitted elsewhere.
     """
     a, b, c = settings.md_constant, settings.md_per_log_duration, settings.md_per_km
     values = [(a + b * math.log10(coda.duration_s) + c * km, coda.has_ended) for coda, km in codas if coda.duration_s]
