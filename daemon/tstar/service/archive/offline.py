@@ -74,7 +74,7 @@ def replay(
     stations = {channel.station_id for channel in channels}
     if len(stations) < (least := context.settings.detection.min_stations):
         logger.warning(
-            "Detection needs %d stations with waveforms and metadata; there is only %s", least, first_few(stations)
+            "Location needs %d stations with waveforms and metadata; there is only %s", least, first_few(stations)
         )
     first = plan.chunk_at(max(plan.dates.start_time, source.spans[0].start_time))
 
