@@ -1,5 +1,6 @@
 """The whole pipeline on real recordings, with default settings."""
 
+from dataclasses import replace
 from statistics import median
 
 import pytest
@@ -9,7 +10,9 @@ from tests.service.field import context_of, replayed, score
 from tests.service.running import LOOPBACK, digest, has_reached, results, running, wait_for
 from tstar import api
 from tstar.ingest.files import WaveformArchive
+from tstar.records.waveforms import Window
 from tstar.simulate.playback import PlaybackServer
+from tstar.simulate.playback.sources import SegmentSource
 
 
 @pytest.fixture(scope="module")
@@ -29,10 +32,16 @@ def test_andorra(andorra):
 def test_andorra_live_equals_andorra_replayed(andorra, tmp_path):
     folder, measured = andorra
     archive = WaveformArchive([folder / "waveforms"])
-    with PlaybackServer(archive, LOOPBACK, speed=0) as server:
+    (span,) = archive.spans
+    segments = [segment for parts in archive.read(span).values() for segment in parts]
+    # A replay knows that its data have ended. The daemon finishes its last scans only when later samples come.
+    later_s = span.duration_s + 300
+    noise = (segment.cut(Window(span.start_time, span.start_time + 20)) for segment in segments)
+    source = SegmentSource([*segments, *(replace(each, start_time=each.start_time + later_s) for each in noise)])
+    with PlaybackServer(source, LOOPBACK, speed=0) as server:
         context = context_of(folder, tmp_path / "live.db", seedlink=str(server.address), listen=str(LOOPBACK))
         with running(context) as daemon:
-            wait_for(lambda: has_reached(daemon, archive.spans[-1].end_time))
+            wait_for(lambda: has_reached(daemon, source.spans[-1].end_time) and not daemon.status().pending_events)
     assert results(tmp_path / "live.db") == sorted(map(digest, measured))
 
 
