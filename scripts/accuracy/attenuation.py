@@ -10,6 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT))
@@ -103,7 +105,27 @@ def print_delays(runs: int) -> None:
         print(f"{step_ms:7d} {len(counts):7d}  {np.quantile(counts, [0.25, 0.5, 0.75], method='higher')}")
 
 
+def draw_shapes(runs: int) -> None:
+    """The manual's picture of the changes that the other trials impose."""
+    frequencies_hz = np.linspace(0.5, 25, 100)
+    gains = {
+        "absorption, 22 ms": field.absorption(0.022)(frequencies_hz),
+        "a 4.5 Hz geophone": field.geophone(frequencies_hz),
+        "an 8 Hz low-pass filter": field.low_pass(4)(frequencies_hz),
+        "twice the gain": np.full_like(frequencies_hz, 2),
+    }
+    figure = Figure(figsize=(7, 3), layout="constrained")
+    axes = figure.subplots()
+    for (label, gain), style in zip(gains.items(), ("-", "--", "-.", ":"), strict=True):
+        axes.plot(frequencies_hz, np.log(np.abs(gain)), style, label=label)
+    axes.set(xlabel="frequency (Hz)", ylabel="change in ln amplitude", xlim=(0, 25), ylim=(-3, 1))
+    figure.legend(loc="outside right center", frameon=False)
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "tstar"}):
+        figure.savefig(ROOT / "docs" / "spectral-shapes.svg", metadata={"Date": None})
+
+
 PARTS = {
+    "shapes": draw_shapes,
     "commands": print_commands,
     "kizimen": print_kizimen,
     "false-alerts": print_false_alerts,
