@@ -16,6 +16,7 @@ from tstar.store.alerts import active_alerts
 from tstar.store.attenuation import baseline_statuses
 from tstar.store.database import Database
 from tstar.store.events import save_event
+from tstar.store.retention import size_limit_bytes
 
 
 @pytest.fixture
@@ -31,6 +32,11 @@ def test_the_baselines_stay_armed_and_the_alerts_open(db):
     assert attenuation.change_s == pytest.approx(0.0222, abs=1e-4)
     assert len(api.export("events", db=db.path)) == STORED_EVENTS
     assert api.export("measurements", db=db.path)[-3]["delta_t_star_s"] == pytest.approx(0.022, abs=0.01)
+
+
+def test_only_a_limit_that_the_operator_sets_deletes_its_results(db):
+    assert size_limit_bytes(db, Settings()) is None
+    assert size_limit_bytes(db, Settings(service={"max_database_mb": 50_000})) == 50e9
 
 
 def test_the_next_event_continues_the_same_alert(db):

@@ -109,7 +109,7 @@ def test_the_newest_day_stays_whatever_the_limit(db, caplog):
         ({"max_database_mb": 0}, 100, 0, 0),
     ],
 )
-def test_the_default_limit_only_stops_growth(monkeypatch, service, file_mb, free_mb, limit_mb):
+def test_the_default_limit_only_stops_growth(db, monkeypatch, service, file_mb, free_mb, limit_mb):
     monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=free_mb * 1e6))
-    db = SimpleNamespace(path=SimpleNamespace(stat=lambda: SimpleNamespace(st_size=file_mb * 1e6)))
+    monkeypatch.setattr(db, "path", SimpleNamespace(stat=lambda: SimpleNamespace(st_size=file_mb * 1e6)))
     assert size_limit_bytes(db, Settings(service=service)) == (limit_mb * 1e6 or None)

@@ -15,6 +15,9 @@ class ServiceSettings(Section):
     continuous_retention_mb: float = Field(2000, ge=0)
     """Room for the samples behind helicorders and spectrograms. The oldest go first. 0 keeps none."""
     max_database_mb: float = Field(50_000, ge=0)
-    """Beyond this size the oldest results are deleted, with a warning. Samples get half at most. 0 for no limit."""
+    """Beyond this size the oldest results are deleted, with a warning. Samples get half at most. 0 for no limit.
+
+    A database of the first release has no limit until this is set.
+    """
     allowed_hosts: tuple[str, ...] = Field((), examples=[["tstar.example.org"]])
     """Domain names that the web view answers to, besides those of `listen` and `alerts.public_url`. `*` allows all."""

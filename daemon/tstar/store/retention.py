@@ -8,6 +8,7 @@ from tstar.settings.root import Settings
 from tstar.settings.service import ServiceSettings
 from tstar.store.continuous import continuous_bytes, prune_continuous
 from tstar.store.database import Database
+from tstar.store.state import read_state
 from tstar.store.waveforms import prune_waveforms
 
 logger = logging.getLogger(__name__)
@@ -49,10 +50,15 @@ def prune_samples(db: Database, settings: ServiceSettings) -> None:
 
 
 def size_limit_bytes(db: Database, settings: Settings) -> int | None:
-    """The operator's limit. The default one also spares the disk's last room, and only ever stops a file growing."""
+    """The operator's limit. The default one also spares the disk's last room, and only ever stops a file growing.
+
+    The first release promised to delete no event unless a limit was set, so the default spares its databases.
+    """
     limit_bytes = settings.service.max_database_mb * 1e6
     if "max_database_mb" in settings.service.model_fields_set:
         return round(limit_bytes) or None
+    if read_state(db, "from_first_release"):
+        return None
     file_bytes = db.path.stat().st_size
     # Results are deleted only well after the alert for a full disk has been raised.
     room_bytes = shutil.disk_usage(db.path).free - settings.alerts.min_free_disk_mb * 1e6 / 2
