@@ -1,7 +1,8 @@
 """Whether two results are the same earthquake. Other data, settings or agencies give it other ids and origins."""
 
 import math
-from collections.abc import Sequence
+import statistics
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from tstar.network.distant import arc_deg, unit_vectors
@@ -22,6 +23,8 @@ class Tolerance(NamedTuple):
 LOCAL = Tolerance("PS", 0.25, 1.0, math.inf, True)
 DISTANT = Tolerance("P", 3.0, 10.0, 1.5, False)
 
+_MAX_ARRIVAL_MISFIT_S = 1.5  # above the error of a generic velocity model nearby, below the spacing of most swarms
+
 
 def is_same_event(event: Event, other: Event, tolerance: Tolerance = DISTANT) -> bool:
     """Shared onsets are the best evidence, since a small network's origin may be far off. Origins decide without."""
@@ -34,6 +37,20 @@ def is_same_event(event: Event, other: Event, tolerance: Tolerance = DISTANT) ->
         return False
     is_on_time = abs(event.origin.time - other.origin.time) < tolerance.origin_s
     return is_on_time and apart_deg(event.origin, other.origin) < tolerance.origin_deg
+
+
+def best_match(event: Event, arrival_times: Mapping[tuple[str, str], float], others: Sequence[Event]) -> Event | None:
+    """The one of `others` whose picks are the event's waves, which arrive at these times by station and phase.
+
+    This is for another agency's event, which may have no picks, or picks at other stations.
+    """
+
+    def misfit_s(other: Event) -> float:
+        picks = ((pick.time, arrival_times.get((pick.station_id, pick.phase))) for pick in other.picks)
+        lags_s = [time - expected for time, expected in picks if expected is not None]
+        return statistics.median(map(abs, lags_s or [other.origin.time - event.origin.time]))
+
+    return min((other for other in others if misfit_s(other) < _MAX_ARRIVAL_MISFIT_S), key=misfit_s, default=None)
 
 
 def share_onsets(picks: Sequence[Pick], others: Sequence[Pick], tolerance: Tolerance = DISTANT) -> bool:

@@ -7,7 +7,6 @@ tstar's own search has passed it, so that whatever tstar finds of that earthquak
 import hashlib
 import logging
 import math
-import statistics
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from tstar.ingest.backfill import open_service
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.measure.arrivals import arrivals_at
 from tstar.network.event_service import fetch_with_picks
+from tstar.network.identity import best_match
 from tstar.network.matching import match_picks
 from tstar.records.events import Event
 from tstar.records.waveforms import Segment, Window
@@ -38,7 +38,6 @@ from tstar.store.waveforms import load_waveforms, save_waveforms
 logger = logging.getLogger(__name__)
 
 _LOOK_INTERVAL_S = 0.5
-_MAX_ONSET_MISFIT_S = 1.5  # above the error of a generic velocity model nearby, below the spacing of most swarms
 _SEARCHED_S = 30.0  # after an origin, by when its first trigger has come at any local station
 _EDGE_S = 60.0  # a revision may move an origin out of the window that was asked for
 _FETCHES_A_POLL = 10
@@ -186,17 +185,11 @@ class Follower:
         return [other for other in events_between(self._db, window) if other.kind != "teleseismic"]
 
     def _best_match(self, event: Event, others: Sequence[Event]) -> Event | None:
-        """The one whose picks are the event's waves. Origins say less: a few stations can place one far off."""
         sensors = self._context.inventory.sensors_at(event.origin.time)
         expected: dict[tuple[str, str], float] = {}
         for sensor, arrivals in zip(sensors, arrivals_at(event, sensors, self._context.model), strict=True):
             expected |= {(sensor.station_id, "P"): arrivals.p_time, (sensor.station_id, "S"): arrivals.s_time}
-
-        def misfit_s(other: Event) -> float:
-            lags_s = [p.time - expected[key] for p in other.picks if (key := (p.station_id, p.phase)) in expected]
-            return statistics.median(map(abs, lags_s or [other.origin.time - event.origin.time]))
-
-        return min((other for other in others if misfit_s(other) < _MAX_ONSET_MISFIT_S), key=misfit_s, default=None)
+        return best_match(event, expected, others)
 
     def _replace(
         self, event: Event, twins: Sequence[Event], digest: str | None, own: Event | None
