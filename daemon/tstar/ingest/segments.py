@@ -1,11 +1,11 @@
 """Joining segments and spans of time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from tstar.records.channels import Sensor
-from tstar.records.waveforms import Recording, Segment, Window
+from tstar.records.channels import ChannelId, Sensor
+from tstar.records.waveforms import Mark, Recording, Segment, Window
 
 _RATE_TOLERANCE = 1e-6
 
@@ -53,7 +53,10 @@ def join_run(run: list[Segment]) -> Segment:
     return Segment(first.channel, first.start_time, first.sample_rate_hz, np.concatenate([s.samples for s in run]))
 
 
-def recording_of(sensor: Sensor, segments: Sequence[Segment]) -> Recording:
-    """The sensor's own share of some segments, which are in time order."""
+def recording_of(
+    sensor: Sensor, segments: Sequence[Segment], marks: Mapping[ChannelId, Sequence[Mark]] | None = None
+) -> Recording:
+    """The sensor's own share of some segments, which are in time order, and of their marks if they were screened."""
     own = {c.id: [segment for segment in segments if segment.channel == c.id] for c in sensor.channels}
-    return Recording(sensor, {channel: parts for channel, parts in own.items() if parts})
+    own_marks = None if marks is None else {channel: marks.get(channel, []) for channel in own}
+    return Recording(sensor, {channel: parts for channel, parts in own.items() if parts}, own_marks)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from tstar.records.channels import ChannelId
 from tstar.records.events import Event, Origin, OriginErrors, Pick
-from tstar.records.waveforms import Segment
+from tstar.records.waveforms import Mark, SampleFault, Segment
 from tstar.store.database import Database
 
 _PLAIN_FIELDS = ("seed_time", "is_placed", "scan_end_time", "distant_times")
@@ -28,6 +28,8 @@ class Waiting(NamedTuple):
     is_placed: bool = True
     scan_end_time: float | None = None
     distant_times: Sequence[float] = ()
+    marks: Mapping[ChannelId, Sequence[Mark]] | None = None
+    """What the screen took out of the segments. The first release did not screen them."""
 
 
 class Place(NamedTuple):
@@ -55,6 +57,7 @@ def enqueue(db: Database, waiting: Waiting, rough_size: float, queued_time: floa
             (part.channel, part.start_time, part.sample_rate_hz, part.samples.dtype.str, len(part.samples))
             for part in waiting.segments
         ],
+        "marks": None if waiting.marks is None else list(waiting.marks.items()),
         **{name: getattr(waiting, name) for name in _PLAIN_FIELDS},
     }
     samples, event = b"".join(part.samples.tobytes() for part in waiting.segments), waiting.event
@@ -82,7 +85,13 @@ def load_waiting(db: Database, position: int) -> Waiting:
         offset += samples.nbytes
     neighbours = [event_from_json(other) for other in job["neighbours"]]
     plain = {name: job[name] for name in _PLAIN_FIELDS if name in job}
+    if job.get("marks") is not None:
+        plain["marks"] = {ChannelId(*channel): [_mark(*mark) for mark in marks] for channel, marks in job["marks"]}
     return Waiting(job["event"] and event_from_json(job["event"]), neighbours, job["sensor_ids"], segments, **plain)
+
+
+def _mark(start_time: float, end_time: float, fault: str, interpolated: list[float]) -> Mark:
+    return Mark(start_time, end_time, SampleFault(fault), tuple(interpolated))
 
 
 def dequeue(db: Database, position: int) -> None:

@@ -1,17 +1,23 @@
 """Overload, made by holding the worker up until all samples are in."""
 
+import math
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 
 from tests.service.feeding import packets
 from tests.service.running import results, table
+from tstar.ingest.buffers import WaveformBuffers
+from tstar.records.waveforms import SampleFault, Window
 from tstar.service.live import backlog as backlog_module
 from tstar.service.live import task_queue as task_queue_module
 from tstar.service.live.backlog import Backlog
 from tstar.service.live.feed import LiveFeed
 from tstar.service.live.task_queue import TaskQueue
+from tstar.service.pipeline.jobs import Job
+from tstar.service.pipeline.local_task import LocalTask
 from tstar.service.pipeline.writer import Writer
 from tstar.store.database import Database
 from tstar.store.events import provisional_ids
@@ -89,6 +95,23 @@ def test_the_largest_come_first_and_the_results_are_the_same(
     assert results(database) == results(undisturbed_database)
     assert all(table(database, query) == table(undisturbed_database, query) for query in (MONITOR, CLASSES))
     assert set(gauges(database).values()) == {0}
+
+
+def test_a_waiting_event_keeps_the_marks_of_the_screen(stream, tmp_path):
+    context, buffers, quake = stream.context, WaveformBuffers(math.inf), stream.quakes[0]
+    for segment in stream.segments:
+        samples = segment.samples.copy()
+        samples[segment.index_at(quake.time - 2)] += 10**6
+        samples[segment.indices(Window(quake.time + 9, quake.time + 13))] = 0
+        buffers.add(replace(segment, samples=samples))
+    span = Window(quake.time - 10, quake.time + 20)
+    spans = [(sensor, span) for sensor in context.inventory.sensors_at(quake.time)]
+    job = Job.cut(stream.volcano.truth(quake).event("a"), spans, buffers, [], quake.time)
+    with Database.open(tmp_path / "a.db", write=True) as db:
+        Backlog(db, lambda: context).add(LocalTask(job, context, None))
+        restored = Backlog(db, lambda: context).next_turn(None).task.task.job
+    assert restored.recordings[0].faults_in(span) == {SampleFault.SPIKE, SampleFault.FILL}
+    assert [each.marks for each in restored.recordings] == [each.marks for each in job.recordings]
 
 
 def test_an_entry_that_cannot_be_read_costs_only_itself(stream, database, caplog):

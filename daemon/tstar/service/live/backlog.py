@@ -80,7 +80,8 @@ class Backlog:
     def add(self, task: LocalTask | ScanTask) -> None:
         work = task.job if isinstance(task, LocalTask) else task.scan
         sensor_ids, size = [recording.sensor.id for recording in work.recordings], -math.inf
-        waiting = Waiting(None, (), sensor_ids, work.segments, task.seed_time)
+        marks = {channel: some for each in work.recordings for channel, some in (each.marks or {}).items()}
+        waiting = Waiting(None, (), sensor_ids, work.segments, task.seed_time, marks=marks or None)
         if isinstance(work, Scan):
             waiting = waiting._replace(scan_end_time=work.window.end_time, distant_times=work.distant_times)
         else:
@@ -134,7 +135,9 @@ class Backlog:
         time = waiting.event.origin.time if waiting.event else (window.start_time + window.end_time) / 2
         sensors = {sensor.id: sensor for sensor in context.inventory.sensors_at(time)}
         recordings = tuple(
-            recording_of(sensors[name], waiting.segments) for name in waiting.sensor_ids if name in sensors
+            recording_of(sensors[name], waiting.segments, waiting.marks)
+            for name in waiting.sensor_ids
+            if name in sensors
         )
         if waiting.event is None:
             return ScanTask(Scan(window, recordings, tuple(waiting.distant_times)), context, calibration)
