@@ -16,8 +16,10 @@ from tests.activity.stores import (
 )
 from tests.measure.field import events_of
 from tests.store.examples import with_event
+from tstar.activity.families import best_family
 from tstar.activity.ratios import ratio_change
 from tstar.network.geometry import distance_azimuth
+from tstar.records.detections import Match
 from tstar.records.events import OriginErrors
 from tstar.service.pipeline.monitor_evidence import family_evidence
 from tstar.store.events import delete_events
@@ -39,6 +41,13 @@ def test_repeats_share_a_family_and_a_neighbour_does_not(db):
         follow(db, *pair)
     assert families(db) == [events[0][0].event.id, events[1][0].event.id] * 3 + [None]
     assert len(recent_families(db, START + 60000, limit=1)) == 2
+
+
+def test_a_faint_match_in_a_coda_names_no_signal():
+    faint = Match("family", START + 3, 5.5, False, correlation=0.17, similarity=1.0, relative_amplitude=0.1, lags_s={})
+    assert best_family([faint], START, 0.7) is None
+    for proven in (faint._replace(is_detection=True), faint._replace(lags_s={"XX.A": 0.0})):
+        assert best_family([proven], START, 0.7) == proven
 
 
 def test_a_poorly_located_member_gets_the_place_of_the_best_so_far(db):

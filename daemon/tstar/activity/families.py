@@ -20,8 +20,13 @@ _RELATIVE_ML_SIGMA = 0.15  # a judgement: the amplitude of a weak match is uncer
 
 
 def best_family(matches: Iterable[Match], time: float, min_correlation: float) -> Match | None:
-    """The clearest match to a signal at `time`, among those that are alike enough for it to be a member."""
-    alike = (m for m in matches if abs(m.time - time) <= SAME_SIGNAL_S and m.similarity >= min_correlation)
+    """The clearest match to a signal at `time`, among those that are alike enough for it to be a member.
+
+    In a coda, the allowance for noise makes any faint match seem alike. So a match counts only if it proves a signal
+    by itself, or if some station shows it clearly.
+    """
+    near = (m for m in matches if abs(m.time - time) <= SAME_SIGNAL_S and (m.is_detection or m.lags_s))
+    alike = (match for match in near if match.similarity >= min_correlation)
     return max(alike, key=lambda match: match.significance, default=None)
 
 

@@ -21,6 +21,7 @@ from scipy.signal import find_peaks
 from tstar.detect.filters import Band
 from tstar.detect.traces import RATE_HZ, TEMPLATE_SAMPLES, Traces, interpolated
 from tstar.numerics.averages import median
+from tstar.numerics.robust import MAD_TO_SIGMA
 from tstar.records.arrays import Complexes, Floats
 from tstar.records.detections import Match, Template, TemplateTrace
 from tstar.records.waveforms import Window
@@ -156,7 +157,7 @@ def _summed_correlation(
 
 def _sigma(sums: Floats) -> float:
     """From the median size, which the peaks do not move."""
-    return median(np.abs(sums[sums != 0])) / 0.6745 if sums.any() else 0.0
+    return MAD_TO_SIGMA * median(np.abs(sums[sums != 0])) if sums.any() else 0.0
 
 
 def _fit(traces: Traces, band_hz: Band, trace: TemplateTrace, place: float) -> _Fit | None:

@@ -63,8 +63,7 @@ def test_untidy_sets(field_data, tmp_path, name):
 
 
 def test_a_long_lasting_doublet_is_no_tremor(field_data, tmp_path):
-    measured, *repeats = replayed(field_data / "local" / "isnet", tmp_path / "replay.db")
-    assert [each.event.located_by for each in repeats] in ([], ["family"])  # the doublet's second half
+    (measured,) = replayed(field_data / "local" / "isnet", tmp_path / "replay.db")
     assert measured.source.mw.value == pytest.approx(2.46, abs=0.3)  # SourceSpec's
 
 
