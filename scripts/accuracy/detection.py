@@ -19,7 +19,9 @@ sys.path.insert(0, str(ROOT))
 
 from tests.detect.scenes import START, detect  # noqa: E402
 from tests.service.field import replayed, score  # noqa: E402
+from tests.service.volcanoes import seconds  # noqa: E402
 from tests.simulate.faults import with_faults  # noqa: E402
+from tstar import api  # noqa: E402
 from tstar.records.waveforms import Window  # noqa: E402
 from tstar.simulate.volcano import Volcano  # noqa: E402
 
@@ -61,12 +63,19 @@ def true_and_false(times, truths):
 
 def coincidence(plot):
     stream = obspy.read(str(LOCAL / "andorra" / "waveforms" / "*")).detrend()
-    measured = replay("andorra")
-    found = score(LOCAL / "andorra", measured)
+    with TemporaryDirectory() as folder:
+        found = score(LOCAL / "andorra", replayed(LOCAL / "andorra", Path(folder, "replay.db")))
+        detections = api.export("detections", db=Path(folder, "replay.db"))
     references = [first_arrival(reference) for reference, _ in found.pairs]
     truths = matched_times(stream, references[2:])  # the reference catalogue's four aftershocks
     truths = sorted(truths + [time for time in references if all(abs(time - truth) > 3 for truth in truths)])
-    print(f"{len(truths)} earthquakes; tstar: {true_and_false([first_arrival(m.event) for m in measured], truths)}")
+    picked, located = (
+        [row for row in detections if row["found_by"] == "picks"],
+        [r for r in detections if r["event_id"]],
+    )
+    print(f"{len(truths)} earthquakes by matched filter")
+    for name, rows in (("all detections", detections), ("located ones", located), ("found by picks", picked)):
+        print(f"  tstar, {len(rows)} {name}: {true_and_false(list(map(seconds, rows)), truths)}")
     for low_hz, high_hz in ((2, 15), (10, 20), (7, 28)):
         verticals = stream.select(component="Z").copy().filter("bandpass", freqmin=low_hz, freqmax=high_hz)
         for ratio, stations in product((3, 3.5, 4, 5), (3, 4, 5)):
@@ -74,7 +83,7 @@ def coincidence(plot):
             verdict = true_and_false([trigger["time"].timestamp for trigger in triggers], truths)
             print(f"  ObsPy, {low_hz}-{high_hz} Hz, ratio {ratio}, {stations} stations: {verdict}")
     if plot:
-        draw(stream, [each.event for each in found.further], plot)
+        draw(stream, [each.event for each in found.further if each.event.picks], plot)
 
 
 def first_arrival(event):
