@@ -1,4 +1,5 @@
 import os
+import platform
 import shutil
 from pathlib import Path
 
@@ -8,16 +9,29 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
 
+FIELD_DATA = Path(os.environ.get("TSTAR_FIELD_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI, with the recordings at hand, a skipped test is a failure. Only the kind of processor excuses one."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and FIELD_DATA.is_dir() and not item.get_closest_marker("x86_64"):
+        report.outcome, report.longrepr = "failed", f"No test may be skipped here. {report.longrepr[-1]}"
+    return report
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("x86_64") and platform.machine() != "x86_64":
+        pytest.skip("it needs a package that is built for x86-64 only")
+
 
 @pytest.fixture(scope="session")
 def field_data():
     """The folder of real recordings, which is not part of the project."""
-    default = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("TSTAR_FIELD_DATA", default))
-    if not folder.is_dir():
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"no field data at {folder}: set TSTAR_FIELD_DATA")
-    return folder
+    if not FIELD_DATA.is_dir():
+        pytest.skip(f"no field data at {FIELD_DATA}: set TSTAR_FIELD_DATA")
+    return FIELD_DATA
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,9 @@ import sqlite3
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -14,6 +16,8 @@ from tstar.store import database, schema
 from tstar.store.database import Database, StorageError
 from tstar.store.events import iter_events, save_event
 from tstar.store.state import read_state, write_state
+
+NOBODY = 65534
 
 
 def run_sql(path, statement):
@@ -44,18 +48,31 @@ def test_a_reader_cannot_write(db):
         write_state(reader, "resume", 1)
 
 
-@pytest.mark.skipif(os.geteuid() == 0, reason="permissions do not bind root")
-def test_an_archive_in_a_read_only_folder_can_be_read(db):
-    save_event(db, measured_event(), "{}")
-    db.close()
-    db.path.parent.chmod(0o555)
+@contextmanager
+def bound_by_permissions():
+    """Permissions do not bind root, so root becomes an ordinary user for a while."""
+    if os.geteuid() != 0:
+        yield
+        return
+    os.setresuid(NOBODY, NOBODY, 0)
     try:
-        with Database.open(db.path, write=False) as reader:
-            assert reader.sql["events"].count == 1
-        with pytest.raises(InputError, match="no permission"):
-            Database.open(db.path, write=True)
+        yield
     finally:
-        db.path.parent.chmod(0o755)
+        os.setresuid(0, 0, 0)
+
+
+def test_an_archive_in_a_read_only_folder_can_be_read():
+    with TemporaryDirectory() as folder:  # pytest's own folders are closed to other users
+        path = Path(folder, "archive.db")
+        with Database.open(path, write=True) as db:
+            save_event(db, measured_event(), "{}")
+        path.chmod(0o644)
+        path.parent.chmod(0o555)
+        with bound_by_permissions():
+            with Database.open(path, write=False) as reader:
+                assert reader.sql["events"].count == 1
+            with pytest.raises(InputError, match="no permission"):
+                Database.open(path, write=True)
 
 
 @pytest.mark.parametrize("write", [False, True])

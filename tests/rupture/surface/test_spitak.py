@@ -3,12 +3,11 @@ import pytest
 from tests.rupture.surface import field, spitak
 from tstar.service.analyses.surface_waves import analyse_surface_waves
 
-pytestmark = pytest.mark.usefixtures("few_resamples")
+pytestmark = [pytest.mark.x86_64, pytest.mark.usefixtures("few_resamples")]  # for pygrt-kit
 
 
 @pytest.fixture(scope="module")
 def recordings(tmp_path_factory):
-    pytest.importorskip("pygrt", reason="pygrt-kit is installed on x86-64 only")
     velocities = spitak.ground_velocities(tmp_path_factory.mktemp("pygrt"), spitak.NEAR_STATIONS, one_depth=True)
     return dict(zip(spitak.NEAR_STATIONS, spitak.noisy_recordings(velocities, spitak.NEAR_STATIONS, 0), strict=True))
 
