@@ -35,6 +35,7 @@ logger = logging.getLogger(__name__)
 STATIONS = 6
 """A signal is examined at this many stations, the nearest or the first."""
 
+# The lengths of the windows are judgements, for local signals within some tens of kilometres.
 _NOISE_S = 9.0
 _MIN_NOISE_S = 3.0  # three cycles at 1 Hz
 _FILTER_LEAD_S = 2.0

@@ -25,6 +25,7 @@ from tstar.screen.samples import screened
 from tstar.settings.activity import ActivitySettings
 from tstar.settings.measurement import MeasurementSettings
 
+# These are judgements, tried on the single records of Etna and on the synthetic volcano.
 _SHORTEST_S = 15.0
 _EDGE_S = 1.0
 _SEARCH_BANDS = (Band(0.7, 20.0), Band(0.7, 2.0), Band(4.0, 20.0))

@@ -15,7 +15,7 @@ from tstar.records.waveforms import Segment, Window
 CLEARANCE_S = 4.0
 """Between the noise window and P, whose predicted time may be that far off."""
 
-_UPSAMPLING = 4  # a crest between two samples is then read to within 1%
+_UPSAMPLING = 4  # a peak between two samples is then read to within 1%
 _DURATION_BAND_HZ = (1.0, 3.0)  # as in Bormann and Saul (2008), like the share below
 _DURATION_END_SHARE = 0.4  # of the envelope's peak
 _MWP_CORNER_WINDOWS = 12  # so far below the window that the filter barely shortens the peak
@@ -68,8 +68,8 @@ def _swings(trace: Segment) -> tuple[np.ndarray, np.ndarray]:
     samples = signal.resample_poly(trace.samples, _UPSAMPLING, 1, padtype="line")
     crossings = np.flatnonzero(np.diff(samples > 0)) + 1
     lobes = pairwise(crossings)
-    crests = np.array([start + np.abs(samples[start:stop]).argmax() for start, stop in lobes], dtype=int)
-    return np.abs(np.diff(samples[crests])) / 2, 2 * np.diff(crests) / (_UPSAMPLING * trace.sample_rate_hz)
+    peaks = np.array([start + np.abs(samples[start:stop]).argmax() for start, stop in lobes], dtype=int)
+    return np.abs(np.diff(samples[peaks])) / 2, 2 * np.diff(peaks) / (_UPSAMPLING * trace.sample_rate_hz)
 
 
 def integrated_displacement(counts: Segment, response: Response, window: Window) -> Reading:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from tstar.errors import InputError
 from tstar.ingest.coverage import TimeCoverage
 from tstar.ingest.dataselect import DataselectArchive
-from tstar.ingest.refill import OVERLAP_S, STEP_S, ArchiveRequest, Gaps, Refill, in_pieces
+from tstar.ingest.refill import OVERLAP_S, STEP_S, ArchiveRequest, Gaps, Refill, short_segments
 from tstar.records.channels import ChannelId
 from tstar.records.status import BackfillStatus
 from tstar.records.times import iso_time
@@ -28,7 +28,7 @@ class Backfill:
     """Looks for gaps just ahead of the pipeline, which must stay behind `complete_until`.
 
     So a quick service gives the results of an undisturbed run. New data wait for that only a short while: what is then
-    still missing, and every gap that the pipeline passes in ordinary running, comes later through `late_pieces`.
+    still missing, and every gap that the pipeline passes in ordinary running, comes later through `late_segments`.
     """
 
     def __init__(self, settings: BackfillSettings, channels: Collection[ChannelId], owed: Gaps | None = None) -> None:
@@ -57,7 +57,7 @@ class Backfill:
         filled_s, failures = self._filled_s + self._refill.filled_s, self._failures + self._refill.failures
         return BackfillStatus(remaining_s, filled_s, self._unfilled_s, failures)
 
-    def late_pieces(self, passed_time: float) -> list[Segment]:
+    def late_segments(self, passed_time: float) -> list[Segment]:
         """What has been fetched for gaps that the pipeline has passed. It never waits."""
         return self._refill.step(self._archive, passed_time) if self._archive and not self._request else []
 
@@ -97,14 +97,14 @@ class Backfill:
             return []
         if not is_recovering:
             self._end_time = min(self._end_time, clock_time)
-        pieces = self._collect(self._request, clock_time) if self._request else []
+        segments = self._collect(self._request, clock_time) if self._request else []
         if time.monotonic() > self._deadline_s and self.complete_until < min(clock_time, self._end_time):
             self.give_up(f"it has taken more than backfill.max_wait_s ({self._settings.max_wait_s:g} s)")
         if self.is_active and self._request is None and self.complete_until < unread_time + _STEP_S:
             self._look_ahead(self._archive, min(clock_time, self._end_time))
         if self.is_active and self.complete_until >= self._end_time:
             self._finish()
-        return pieces
+        return segments
 
     def give_up(self, reason: str) -> None:
         if self.is_active:
@@ -151,7 +151,7 @@ class Backfill:
         self._filled_s += before_s - self._missing_s(request.channels, reach)
         self._unfilled_s += self._missing_s(request.channels, request.window)
         self._request, self.complete_until = None, request.window.end_time
-        return list(in_pieces(segments))
+        return list(short_segments(segments))
 
     def _missing_s(self, channels: Iterable[ChannelId], window: Window) -> float:
         return sum(gap.duration_s for channel in channels for gap in self._coverage.gaps(channel, window))

@@ -27,7 +27,7 @@ _SCAN_INTERVAL_S = 5.0
 _SCAN_SHARE = 0.01  # of the loop's time at most, however gappy the channels are
 # A channel that has not yet sent what follows is more likely slow than away, until it is this far behind.
 _AWAY_AFTER_S = 600.0
-_PIECE_S = 30.0  # the buffers have room for records, not for whole answers
+_SEGMENT_S = 30.0  # the buffers have room for records, not for whole answers
 
 
 class ArchiveRequest(threading.Thread):
@@ -131,12 +131,12 @@ class Refill:
             padded = (Window(start - OVERLAP_S, end + OVERLAP_S) for start, end in gaps.get(segment.channel, ()))
             wanted += [cut for gap in merge_windows(padded, 0) if len((cut := segment.cut(gap)).samples)]
         self.observe(wanted)
-        return sorted(in_pieces(wanted), key=lambda piece: piece.start_time)
+        return sorted(short_segments(wanted), key=lambda segment: segment.start_time)
 
 
-def in_pieces(segments: Iterable[Segment]) -> Iterator[Segment]:
+def short_segments(segments: Iterable[Segment]) -> Iterator[Segment]:
     for segment in segments:
-        count = math.ceil(_PIECE_S * segment.sample_rate_hz)
+        count = math.ceil(_SEGMENT_S * segment.sample_rate_hz)
         for first in range(0, len(segment.samples), count):
             start_time = segment.start_time + first / segment.sample_rate_hz
             yield Segment(segment.channel, start_time, segment.sample_rate_hz, segment.samples[first : first + count])

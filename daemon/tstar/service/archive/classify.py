@@ -32,7 +32,7 @@ def classified_records(
     context: Context, archive: WaveformArchive, distance_km: float, progress: Callable[[float, float], None]
 ) -> list[Row]:
     """A row for each sensor and stretch of time. Components that come in separate files are taken together."""
-    rows, spans = [], list(_pieces(archive))
+    rows, spans = [], list(_short_spans(archive))
     described: set[ChannelId] = set()
     for done, span in enumerate(spans, 1):
         segments = archive.read(span)
@@ -50,7 +50,7 @@ def classified_records(
     return rows
 
 
-def _pieces(archive: WaveformArchive) -> Iterator[Window]:
+def _short_spans(archive: WaveformArchive) -> Iterator[Window]:
     for span in archive.spans:
         edges = np.linspace(*span, math.ceil(span.duration_s / _LONGEST_RECORD_S) + 1)
         yield from (Window(*ends) for ends in pairwise(edges.tolist()))

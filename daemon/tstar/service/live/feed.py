@@ -136,7 +136,7 @@ class LiveFeed:
     def add(self, records: Sequence[Segment], now_s: float = 0.0) -> None:
         self._late.add(records, self.pipeline.time, now_s)
         self._advance(records, now_s)
-        self._late.add(self._backfill.late_pieces(self.pipeline.time), self.pipeline.time, now_s, are_new=True)
+        self._late.add(self._backfill.late_segments(self.pipeline.time), self.pipeline.time, now_s, are_new=True)
         if self._late.is_due(now_s):
             self.use_late_data(now_s)
 
