@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from tstar.records.detections import Family, Match
-from tstar.records.estimates import Estimate
+from tstar.records.estimates import Estimate, Standing
 from tstar.records.events import Event
 from tstar.records.measurements import MeasuredEvent
 from tstar.records.times import time_id
@@ -69,9 +69,16 @@ def member_event(template_event: Event, family: Family, match: Match) -> Event:
 
 
 def with_relative_ml(member: MeasuredEvent, template: MeasuredEvent, match: Match) -> MeasuredEvent:
-    """A member whose peaks are lost in the noise still has a size: the template's ML, plus log10 of their ratio."""
-    ml = template.source.ml
-    if member.source.ml.measured is not None or ml.measured is None or match.relative_amplitude is None:
+    """A member whose peaks are lost in the noise still has a size: the template's ML, plus log10 of their ratio.
+
+    A lower bound stays one, since the clipping that caused it spoils the ratio too.
+    """
+    ml, own = template.source.ml, member.source.ml
+    if (
+        own.standing in (Standing.MEASURED, Standing.LOWER_BOUND)
+        or ml.measured is None
+        or match.relative_amplitude is None
+    ):
         return member
     sigma = math.hypot(ml.sigma or 0.0, _RELATIVE_ML_SIGMA)
     relative = Estimate.normal(ml.measured + math.log10(match.relative_amplitude), sigma)
