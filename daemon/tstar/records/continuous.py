@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tstar.records.arrays import runs_of
 from tstar.records.channels import ChannelId
 
 CONTINUOUS_RATE_HZ = 50  # volcanic signals are judged below 15 Hz
@@ -31,5 +32,4 @@ class ContinuousTrace:
 
     def runs(self) -> list[slice]:
         """The stretches without a gap."""
-        edges = np.flatnonzero(np.diff(np.isfinite(self.samples), prepend=False, append=False))
-        return [slice(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]
+        return [slice(first, stop) for first, stop in runs_of(np.isfinite(self.samples)).tolist()]

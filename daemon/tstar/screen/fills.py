@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tstar.records.arrays import Floats
+from tstar.records.arrays import Floats, runs_of
 from tstar.records.waveforms import SampleFault
-from tstar.screen.runs import Run, Samples, block_length, runs_of
+from tstar.screen.runs import Run, Samples, block_length
 from tstar.screen.saturation import is_on_rail
 
 COPY_REACH_S = 15.0

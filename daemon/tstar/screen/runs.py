@@ -2,10 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from tstar.records.arrays import Floats, Integers
+from tstar.records.arrays import Floats
 from tstar.records.waveforms import SampleFault
 
 Samples = NDArray[Any]
@@ -19,11 +18,6 @@ class Run(NamedTuple):
     fault: SampleFault
     interpolated: Floats | None = None
     """What to put in their place. Without it they are a gap."""
-
-
-def runs_of(flags: NDArray[np.bool_]) -> Integers:
-    """A row for each run of true values: its first index, and the one after its last."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def block_length(rate_hz: float) -> int:

@@ -11,6 +11,7 @@ from tstar.rupture.surface.earth import layers_over_prem, prem
 from tstar.rupture.surface.ftan import isolate
 from tstar.rupture.surface.modes import MODE_PERIODS_S, fundamental_branch
 from tstar.rupture.surface.traces import FREQUENCIES_HZ, Trace, UnusableRecordError, wave_trace
+from tstar.screen.samples import screened
 
 ORIGIN = spitak.EVENT.origin
 BAND = (MODE_PERIODS_S > 30) & (MODE_PERIODS_S <= 200)
@@ -57,11 +58,20 @@ def recording():
 
 def peak(recording, wave):
     arc = short_arc(ORIGIN, recording.sensor.latitude, recording.sensor.longitude)
-    return wave_trace(recording, wave, arc, ORIGIN.time).spectrum[FREQUENCIES_HZ == 1 / 64][0]
+    return wave_trace(screened(recording), wave, arc, ORIGIN.time).spectrum[FREQUENCIES_HZ == 1 / 64][0]
 
 
 def described(recording, **changes):
     return Recording(Sensor(tuple(replace(c, **changes) for c in recording.sensor.channels)), recording.segments)
+
+
+def held(recording, first, stop):
+    segments = {}
+    for channel, (part,) in recording.segments.items():
+        samples, start = part.samples.copy(), part.index_at(ORIGIN.time)
+        samples[start + first : start + stop] = samples[start + first]
+        segments[channel] = [replace(part, samples=samples)]
+    return Recording(recording.sensor, segments)
 
 
 def test_counts_become_displacement_and_horizontals_are_rotated(recording):
@@ -88,6 +98,7 @@ def test_short_or_distant_gaps_do_no_harm(recording, start_s, end_s):
         (lambda r: field.scaled(r, 0), "dead channel"),
         (lambda r: field.scaled(r, np.nan), "dead channel"),
         (lambda r: field.with_gap(r, ORIGIN.time + 1500, ORIGIN.time + 1600), "gap"),
+        (lambda r: held(r, 1500, 1600), "gap"),
         (lambda r: field.with_gap(r, ORIGIN.time + 900, ORIGIN.time + 9000), "does not reach"),
         (lambda r: described(r, azimuth_deg=None), "directions are unknown"),
         (lambda r: described(r, response=None), "a response"),

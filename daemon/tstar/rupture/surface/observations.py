@@ -15,6 +15,7 @@ from tstar.rupture.surface.excitation import Structure, propagation
 from tstar.rupture.surface.ftan import isolate
 from tstar.rupture.surface.modes import MODE_PERIODS_S, WAVES, Wave, fundamental_branch
 from tstar.rupture.surface.traces import UnusableRecordError, wave_trace
+from tstar.screen.samples import screened
 
 _MIN_WAVELENGTHS = 1.5  # from the source or its antipode; nearer, the wave is not yet a travelling one
 _SECOND_ORBIT_FROM_S = 140.0  # a judgement: shorter waves are absorbed and scattered on the long way
@@ -107,7 +108,7 @@ def observe(
     """Each wave at each station, from its clearest sensor; and by name, why the missing first orbits are missing."""
     best: dict[str, tuple[SurfaceRay, _Measured]] = {}
     reasons = {}
-    for ray, recording in _rays(origin, recordings):
+    for ray, recording in _rays(origin, map(screened, recordings)):
         try:
             measured = _measure(ray, recording, origin.time, structure)
         except UnusableRecordError as error:

@@ -19,7 +19,6 @@ FREQUENCIES_HZ = np.arange(1, 512) / SPAN_S
 TAPER_S = 60.0
 
 _BRIDGED_GAP_S = 5.0  # a sixth of the shortest period, over which a straight line will do
-_HELD_S = 30.0  # no live channel holds one value this long: a gap was filled
 _SHORTEST_S = 600.0  # a judgement: about the length of a dispersed wave with its tapers
 _TYPICAL_KM_S = {"rayleigh": 3.7, "love": 4.35}
 _LOWEST_GAIN = 0.01  # of the gain to velocity at 20 s
@@ -41,10 +40,10 @@ class Trace(NamedTuple):
 
 
 def wave_trace(recording: Recording, wave: Wave, arc: Arc, origin_time: float) -> Trace:
-    """The vertical for Rayleigh waves, and the transverse for Love waves."""
+    """The vertical for Rayleigh waves, and the transverse for Love waves, of a recording that has been screened."""
     weights = _vertical(recording) if wave == "rayleigh" else _transverse(recording, arc.arrival_azimuth_deg + 90)
     arrival = origin_time + arc.length_km / _TYPICAL_KM_S[wave]
-    pieces = [_piece_around(recording.segments[channel.id], arc.window(origin_time), arrival) for channel in weights]
+    pieces = [_piece_around(recording.segments.get(c.id, ()), arc.window(origin_time), arrival) for c in weights]
     shared = Window(max(piece.start_time for piece in pieces), min(piece.end_time for piece in pieces))
     if shared.duration_s < _SHORTEST_S:
         raise UnusableRecordError("gap")
@@ -65,14 +64,14 @@ def wave_trace(recording: Recording, wave: Wave, arc: Arc, origin_time: float) -
 
 def _vertical(recording: Recording) -> dict[Channel, float]:
     channel = recording.sensor.vertical
-    if channel is None or not can_serve(channel) or not recording.segments.get(channel.id):
+    if channel is None or not can_serve(channel) or not recording.was_sent(channel.id):
         raise UnusableRecordError("no vertical with data and a response")
     return {channel: -1.0 if (channel.dip_deg or 0) > 0 else 1.0}
 
 
 def _transverse(recording: Recording, azimuth_deg: float) -> dict[Channel, float]:
     """The weights that give the motion in that azimuth; the horizontals need not be at right angles."""
-    channels = [c for c in recording.sensor.horizontals if can_serve(c) and recording.segments.get(c.id)][:2]
+    channels = [c for c in recording.sensor.horizontals if can_serve(c) and recording.was_sent(c.id)][:2]
     if len(channels) < 2:
         raise UnusableRecordError("no two horizontals with data and a response")
     nominal = [_NOMINAL_AZIMUTHS_DEG.get(channel.id.channel[-1:]) for channel in channels]
@@ -85,6 +84,8 @@ def _transverse(recording: Recording, azimuth_deg: float) -> dict[Channel, float
 
 def _piece_around(segments: Sequence[Segment], window: Window, time: float) -> Segment:
     """The unbroken stretch that holds `time`. Gaps of a few seconds are bridged."""
+    if not segments:
+        raise UnusableRecordError("dead channel")
     cuts = [cut for segment in segments if len((cut := segment.cut(window)).samples)]
     cuts = [cut for cut in cuts if cut.sample_rate_hz == cuts[-1].sample_rate_hz]
     if not cuts or not cuts[0].start_time < time < cuts[-1].end_time:
@@ -96,20 +97,13 @@ def _piece_around(segments: Sequence[Segment], window: Window, time: float) -> S
     for cut in cuts:
         first = round((cut.start_time - start_time) * rate_hz)
         samples[first : first + len(cut.samples)] = cut.samples
-    _blank_held_values(samples, round(_HELD_S * rate_hz))
     known = np.flatnonzero(np.isfinite(samples))
     breaks = np.flatnonzero(np.diff(known) > 1 + _BRIDGED_GAP_S * rate_hz) + 1
     for run in np.split(known, breaks):
         if len(run) and run[0] < (time - start_time) * rate_hz < run[-1]:
             bridged = np.interp(np.arange(run[0], run[-1] + 1), run, samples[run])
             return Segment(cuts[0].channel, start_time + run[0] / rate_hz, rate_hz, bridged)
-    raise UnusableRecordError("gap or dead channel")
-
-
-def _blank_held_values(samples: np.ndarray, longest: int) -> None:
-    runs = np.flatnonzero(np.diff(samples[1:] == samples[:-1], prepend=False, append=False)).reshape(-1, 2)
-    for first, last in runs[runs[:, 1] - runs[:, 0] >= longest]:
-        samples[first : last + 1] = np.nan
+    raise UnusableRecordError("gap")
 
 
 def _spectrum(counts: Segment, origin_time: float) -> Complexes:
