@@ -10,7 +10,16 @@ import numpy as np
 from scipy import signal
 
 from tests.distant.scenes import START, VOLCANO, chunked, volcano_context, with_plane_wave
-from tests.service.pipeline.distant.driving import Run, chunks_of, context_of, local_verdicts, measured, replayed_samos
+from tests.service.pipeline.distant.driving import (
+    Run,
+    chunks_of,
+    context_of,
+    local_verdicts,
+    measured,
+    replayed_samos,
+    replayed_volcano,
+)
+from tests.service.volcanoes import seconds
 from tstar.distant.traces import band, filtered
 from tstar.distant.triggers import scan
 from tstar.distant.windows import p_times
@@ -83,20 +92,22 @@ def transplants(data):
     """Real P waves, with their own noise, cross the synthetic volcano. A local earthquake comes 40 s after P."""
     quake = Quake(START + 160, VOLCANO.latitude, VOLCANO.longitude, 3.0, 1.5)
     background = VOLCANO.record([quake], Window(START, START + 240))
-    errors_deg, missed, kept, false = [], [], 0, 0
+    errors_deg, missed, kept, false = [], [], 0, []
     for number, (station_id, motion) in enumerate(real_p_waves(data / "teleseismic/loyalty2017")):
         back_azimuth_deg = 47.0 * number % 360
-        segments = with_plane_wave(background, motion, START + 60, back_azimuth_deg, 0.06)
-        run, verdicts = local_verdicts(volcano_context(), chunked(segments))
-        found = [d for d in measured(run.tasks) if abs(d.event.picks[0].time - START - 125) < 15]
+        events, detections = replayed_volcano(with_plane_wave(background, motion, START + 60, back_azimuth_deg, 0.06))
+        found = [d for d in events if abs(d.event.picks[0].time - START - 125) < 15]
         errors_deg += [abs((d.back_azimuth_deg.value - back_azimuth_deg + 180) % 360 - 180) for d in found[:1]]
         missed += [] if found else [station_id]
         # Before that, the transplanted noise sets in.
-        stored = [event for event, is_disowned in verdicts if not is_disowned and event.picks[0].time > START + 110]
-        is_real = [abs(event.origin.time - quake.time) < 1 for event in stored]
-        kept, false = kept + any(is_real), false + is_real.count(False)
+        stored = [row for row in detections if seconds(row) > START + 110]
+        is_real = [0 < seconds(row) - quake.time < 3 for row in stored]
+        kept += any(is_real)
+        false += [(station_id, row) for row, real in zip(stored, is_real, strict=True) if not real]
     print(f"recognised {len(errors_deg)}, missed {missed}; back azimuth within {max(errors_deg):.0f} degrees")
-    print(f"the local earthquake is kept {kept} times; {false} false local events")
+    print(f"the local earthquake is kept {kept} times; {len(false)} false local detections:")
+    for station_id, row in false:
+        print(f"  {station_id}, {seconds(row) - START - 120:.0f} s after P: {row['class']}, event {row['event_id']}")
 
 
 def samos_networks(data):

@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+from tests.distant.scenes import VOLCANO
 from tstar import api
 from tstar.detect.detector import Detector
 from tstar.ingest.buffers import WaveformBuffers
@@ -14,6 +15,7 @@ from tstar.store.alerts import iter_alerts
 from tstar.store.database import Database
 from tstar.store.distant import load_distant_event
 from tstar.store.events import events_between
+from tstar.store.waveforms import to_miniseed
 
 
 def context_of(folder, **settings):
@@ -82,3 +84,15 @@ def replayed_samos(folder, stations):
         api.replay(files, inventory=folder / "stations.xml", db=Path(scratch, "tstar.db"))
         with Database.open(Path(scratch, "tstar.db"), write=False) as db:
             return events_between(db, None), list(iter_alerts(db, None))
+
+
+def replayed_volcano(segments):
+    """The distant events, and the local detections as exported, of a whole replay on the synthetic volcano."""
+    with tempfile.TemporaryDirectory() as scratch:
+        waveforms, database = Path(scratch, "all.mseed"), Path(scratch, "tstar.db")
+        waveforms.write_bytes(to_miniseed(segments))
+        inventory, model = VOLCANO.write_inventory(Path(scratch, "stations.xml")), Path(scratch, "model.csv")
+        api.replay(waveforms, inventory=inventory, velocity_model=VOLCANO.write_velocity_model(model), db=database)
+        with Database.open(database, write=False) as db:
+            distant = [load_distant_event(db, event) for event in events_between(db, None) if event.kind != "local"]
+        return distant, api.export("detections", db=database)
