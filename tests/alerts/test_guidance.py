@@ -19,6 +19,11 @@ STATIONS = {"XX.A": {"ratio": 4.26}, "XX.B": {"ratio": 3.0}}
         ("attenuation_network", {"change_s": -0.008}, "Spectra changed at all stations: t* -8 ms"),
         ("swarm", {"details": {"events": 31, "largest_ml": 2.14}}, "Earthquake swarm: 31 events, up to ML 2.1"),
         (
+            "swarm",
+            {"details": {"events": 22, "largest_ml": 4.8, "largest_ml_bound": 6.0}},
+            "Earthquake swarm: 22 events, the largest of ML at least 6.0",
+        ),
+        (
             "tremor",
             {"details": {"stations": STATIONS, "eased": True}},
             "Tremor: up to 4.3 times the background, easing",

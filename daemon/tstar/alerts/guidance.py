@@ -112,8 +112,9 @@ def _trend(details: Mapping[str, Any]) -> str:
 def _swarm_size(details: Mapping[str, Any]) -> str | None:
     if "events" not in details:
         return None
-    sizes = ((scale, details.get(f"largest_{scale.lower()}")) for scale in ("ML", "Md"))
-    largest = next((f", up to {scale} {size:.1f}" for scale, size in sizes if size is not None), "")
+    labels = {"largest_ml_bound": "the largest of ML at least", "largest_ml": "up to ML", "largest_md": "up to Md"}
+    sizes = ((label, details.get(name)) for name, label in labels.items())
+    largest = next((f", {label} {size:.1f}" for label, size in sizes if size is not None), "")
     return f"{details['events']} events{largest}{_trend(details)}"
 
 
