@@ -7,7 +7,7 @@ from tests.store.reviewing import column, review, store
 from tstar.records.activity import Classification, SignalClass
 from tstar.records.waveforms import Window
 from tstar.settings.volcano import VolcanoSettings
-from tstar.store import calibration, history
+from tstar.store import calibration, timeline
 from tstar.store.activity import counts_by_class
 from tstar.store.catalogue import Search, find_events
 from tstar.store.detections import reclassify
@@ -27,7 +27,7 @@ def counts(db):
         quakeml.getvalue().count("<event "),
         len(find_events(db, Search(), 10)),
         len(calibration.candidates(db)),
-        history.event_counts(db, hour.start_time, 3600, 1)[0],
+        timeline.sampled_events(db, hour, 10)[1],
     ]
     detections = [
         len(column(db, "detections", "time")),

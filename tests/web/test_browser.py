@@ -1,7 +1,7 @@
 from selenium.webdriver.common.by import By
 
 from tests.store.examples import TIME, measured_event
-from tests.web.browsing import serving, wait
+from tests.web.browsing import serving, set_screen, wait
 from tests.web.stores import MARKUP, store_events
 from tstar.network.metadata import read_inventory
 from tstar.records.alerts import Alert
@@ -69,6 +69,7 @@ def test_a_page_refreshes_in_place_and_says_when_it_cannot(browser, db):
         save_alert(db, Alert("new", "swarm", TIME, ""))
         wait(browser, "document.title.startsWith('(1) Earthquake swarm') && document.querySelector('.alert')")
 
+        set_screen(browser, 260, 740)  # too narrow for the table
         browser.get(f"http://{server.address}/events")
         browser.execute_cdp_cmd("Page.removeScriptToEvaluateOnNewDocument", timers)
         browser.find_element(By.NAME, "station").send_keys("XX.")

@@ -14,10 +14,12 @@ from tests.network.test_terrain import slope_m, write_geotiff
 from tests.store.examples import measured_event
 from tests.web.continuous_record import LONE_TIME, START, VOLCANO
 from tests.web.stores import client_of, page_of, words
+from tstar.records.alerts import Alert
 from tstar.records.estimates import Estimate
 from tstar.records.reviews import Review
 from tstar.records.status import DaemonStatus, StationStatus
 from tstar.settings.root import Settings
+from tstar.store.alerts import save_alert
 from tstar.store.database import Database
 from tstar.store.events import save_event
 from tstar.store.reviews import save_review, signal_near, signal_of_event
@@ -77,6 +79,41 @@ def test_the_activity_page_counts_by_class_and_shows_the_ascent(unrest):
     assert len(chart_of(page, "RSAM").xpath(".//a/path")) == len(chart_of(page, "DSAR").xpath(".//a/path")) == 3
 
 
+def test_signals_without_a_location_are_counted_and_listed(unrest, monkeypatch):
+    client = client_on(unrest)
+    front = page_of(client, "/")
+    assert "volcano-tectonic 11 long-period 3" in words(chart_of(front, "Detections"))
+    assert detection_link(LONE_TIME) in front.xpath("//table//@href")
+    monkeypatch.setattr("tstar.web.pages.detection._PAGE_DETECTIONS", 2)
+    newest = page_of(client, "/detections?class=long-period")
+    older = page_of(client, newest.xpath("//a[@rel='next']/@href")[0])
+    listed = [address for page in (newest, older) for address in page.xpath("//td[1]/a/@href")]
+    assert listed == [detection_link(LONE_TIME + after_s) for after_s in (400, 200, 0)]
+
+
+def test_a_swarm_that_goes_on_shows_the_present_and_the_age_of_its_figures(unrest, tmp_path):
+    details = {"start_time_s": START + 100, "told_time_s": START + 1200}
+    with Database.open(shutil.copy(unrest.database, tmp_path / "copy.db"), write=True) as db:
+        save_alert(db, Alert("on", "swarm", START + 900, "", details=details))
+        save_alert(
+            db, Alert("off", "swarm", START + 900, "", state="cleared", details=details | {"end_time_s": START + 1800})
+        )
+    going, over = (page_of(client_on(unrest, database=db.path), f"/alerts/{key}") for key in ("on", "off"))
+    assert "figures as of 2023-11-15 00:20:00" in words(going) and "ended 2023-11-15 00:30:00" in words(over)
+    assert [detection_link(LONE_TIME + 400) in page.xpath("//*[@id='signals']//@href") for page in (going, over)] == [
+        True,
+        False,
+    ]
+    assert "volcano-tectonic 11 long-period 3" in words(going.get_element_by_id("activity"))
+
+
+def test_magnitudes_are_drawn_on_the_scale_that_most_events_have(db):
+    save_event(db, measured_event("both", START, mw=Estimate.normal(1.0, 0.1), ml=Estimate.normal(-1.0, 0.1)), "{}")
+    save_event(db, measured_event("ml", START + 600, mw=Estimate.absent("noise"), ml=Estimate.normal(-1.0, 0.1)), "{}")
+    chart = chart_of(page_of(client_of(db.path), "/activity"), "Magnitude: ML")
+    assert place_of(chart, "/events/both")[1] == place_of(chart, "/events/ml")[1]
+
+
 def test_the_demos_change_is_red_at_its_station_alone(played):
     chart = chart_of(page_of(played.client, "/activity"), "Change in t*")
     names, is_red = chart.xpath(".//text[@class='row-name']/text()"), pixels_of(chart) > 50
@@ -89,7 +126,7 @@ def test_rejected_signals_leave_every_view(unrest, tmp_path):
         for signal in (signal_of_event(db, "e5"), signal_near(db, LONE_TIME)):
             save_review(db, signal, Review("reject", START, "duty"))
     client = client_on(unrest, database=db.path)
-    for address in ["/helicorders", "/spectrograms?period=hour", "/activity", "/map", "/families/drum"]:
+    for address in ["/helicorders", "/spectrograms?period=hour", "/activity", "/map", "/detections", "/families/drum"]:
         links = set(page_of(client, address).xpath("//main//@href"))
         assert links & {"/events/e4", detection_link(LONE_TIME + 200)}
         assert not links & {"/events/e5", detection_link(LONE_TIME)}

@@ -63,6 +63,17 @@ def test_from_a_helicorder_to_a_family_on_a_phone(browser, address):
     assert browser.get_log("browser") == []  # nothing refused by the policy, missing or thrown
 
 
+def test_the_list_of_detections_filters_by_class_and_fits_a_phone(browser, address):
+    browser.get(f"{address}/events")
+    find(browser, "#heading a[href='/detections']").click()
+    wait(browser, "document.querySelectorAll('#found tbody tr').length == 14")
+    find(browser, "#classes a[href$='long-period']").click()
+    wait(browser, "document.querySelectorAll('#found tbody tr').length == 3")
+    assert find(browser, "#found tbody tr").text.split()[2] == "LP"
+    table = find(browser, "#found .scroll")
+    assert table.get_property("scrollWidth") == table.get_property("clientWidth")
+
+
 def test_a_helicorder_leads_to_spectrograms_which_zoom_and_go_back(browser, address):
     set_screen(browser, 1400, 900)
     browser.get(f"{address}/helicorders")

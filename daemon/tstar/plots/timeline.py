@@ -22,11 +22,11 @@ Panel = Callable[[Axes], None]
 
 MAX_STATIONS = 6
 
-_CLASS_COLOURS = {
-    "volcano-tectonic": "#2a6fbb",
-    "hybrid": "#8a55b5",
+_CLASS_COLOURS = {  # as on the pages
+    "volcano-tectonic": "#1f6fd0",
+    "hybrid": "#12957f",
     "long-period": "#e07b00",
-    "tremor": "#c4252b",
+    "tremor": "#b455d6",
     None: "#9aa3ae",
 }
 _ALARM = "#c4252b"
@@ -89,14 +89,15 @@ def counts_panel(db: Database, window: Window) -> Panel | None:
 
 def events_panel(db: Database, window: Window, column: str) -> Panel | None:
     """Of the located events' `magnitude` or `depth_km`. A depth that the picks do not hold is left out."""
-    rows = [row for row in timeline.sampled_events(db, window, _MAX_EVENTS)[0] if row[column] is not None]
+    rows, scales = timeline.on_one_scale(timeline.sampled_events(db, window, _MAX_EVENTS)[0])
+    rows = [row for row in rows if row[column] is not None]
     rows = [row for row in rows if column != "depth_km" or not row["depth_note"]]
 
     def panel(axes: Axes) -> None:
         colours = [_CLASS_COLOURS.get(row["class"], _CLASS_COLOURS[None]) for row in rows]
         times = _days([row["time_s"] for row in rows])
         axes.scatter(times, [row[column] for row in rows], 16, colours, alpha=0.75, linewidths=0)
-        axes.set_ylabel("Depth, km" if column == "depth_km" else "Mw, or else\nML or Md")
+        axes.set_ylabel("Depth, km" if column == "depth_km" else "{}, or else\n{} or {}".format(*scales))
         axes.yaxis.set_inverted(column == "depth_km")
 
     return panel if rows else None

@@ -99,15 +99,6 @@ def data_span(db: Database) -> Window | None:
     return Window(min(times), max(times)) if times else None
 
 
-def event_counts(db: Database, start_time: float, step_s: float, steps: int) -> list[int]:
-    """Of the local events in each step, without glitches and rejected events."""
-    step = "time_s >= ?1 AND time_s < ?2"
-    query = f"""SELECT (SELECT count(*) FROM events WHERE {step} AND kind = 'local' AND id NOT IN rejected_events)
-        - (SELECT count(*) FROM event_classes WHERE {step} AND class = 'glitch' AND event_id NOT IN rejected_events)"""
-    edges = [start_time + step * step_s for step in range(steps + 1)]
-    return [db.sql.execute(query, limits).fetchone()[0] for limits in pairwise(edges)]
-
-
 def measured_stations(db: Database) -> list[str]:
     """By hopping along the index, where DISTINCT would read all of it."""
     query = """WITH RECURSIVE hop(station) AS (SELECT min(station) FROM measurements UNION ALL

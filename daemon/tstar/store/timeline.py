@@ -50,6 +50,16 @@ def sampled_detections(db: Database, window: Window, limit: int) -> tuple[list[R
     return _rows(db, query, window, stride=total // limit + 1), total
 
 
+def latest_detections(db: Database, window: Window, limit: int, signal_class: str | None = None) -> list[Row]:
+    """Newest first. Glitches come only if they are asked for."""
+    query = f"""SELECT time_s, event_id, class, md, duration_s, onset_times, family_id,
+            (SELECT members FROM families WHERE families.id = family_id) AS family_size
+        {_DETECTIONS} AND coalesce(class = :class, :class IS NULL AND class IS NOT 'glitch')
+        ORDER BY time_s DESC LIMIT :limit"""
+    rows = _rows(db, query, window, limit=limit, **{"class": signal_class})
+    return [row | {"stations": len(json.loads(row["onset_times"]))} for row in rows]
+
+
 def sampled_events(db: Database, window: Window, limit: int) -> tuple[list[Row], int]:
     """Local events other than glitches, newest first, and how many there are. A sample has the largest too."""
     found = db.sql.execute(
@@ -60,10 +70,21 @@ def sampled_events(db: Database, window: Window, limit: int) -> tuple[list[Row],
         largest = sorted((row for row in found if row[1] is not None), key=lambda row: -row[1])
         ids = ids[:: -math.ceil(len(ids) / limit / (1 - _LARGEST_SHARE))]
         ids += [rowid for rowid, _ in largest[: round(_LARGEST_SHARE * limit)]]
-    query = f"""SELECT id, time_s, latitude, longitude, depth_km, {STANDING_COLUMNS}, {_SIZE},
+    query = f"""SELECT id, time_s, latitude, longitude, depth_km, mw, ml, {STANDING_COLUMNS}, {_SIZE},
             (SELECT class FROM detections WHERE event_id = events.id) AS class
         FROM events WHERE rowid IN (SELECT value FROM json_each(?)) ORDER BY time_s DESC"""
     return list(db.rows(query, [json.dumps(ids)])), len(found)
+
+
+def on_one_scale(events: list[Row]) -> tuple[list[Row], tuple[str, ...]]:
+    """`sampled_events` for a chart of magnitudes, and the scales by preference. ML leads if more events have it.
+
+    A small event's ML lies far below its Mw, so a mix of the two shows two bands that are not there.
+    """
+    if sum(event["ml"] is not None for event in events) <= sum(event["mw"] is not None for event in events):
+        return events, ("Mw", "ML", "Md")
+    events = [each if each["ml"] is None else each | {"magnitude": each["ml"], "scale": "ML"} for each in events]
+    return events, ("ML", "Mw", "Md")
 
 
 def moment_magnitudes(db: Database, window: Window) -> Floats:

@@ -11,6 +11,7 @@ from tstar.records.estimates import Estimate, Standing
 from tstar.records.times import to_datetime
 
 NOTHING = "\N{EN DASH}"
+CLASS_LETTERS = {"volcano-tectonic": "VT", "hybrid": "HY", "long-period": "LP", "tremor": "TR", "glitch": "GL"}
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _BOUNDS = {Standing.LOWER_BOUND: "≥", Standing.UPPER_BOUND: "≤"}

@@ -13,20 +13,20 @@ from tstar.records.activity import SignalClass
 from tstar.records.arrays import Floats
 from tstar.records.attenuation import NETWORK
 from tstar.store.database import Row
+from tstar.store.timeline import on_one_scale
 from tstar.web.charts.axes import Axis, axis_around, linear_axis, log_axis
 from tstar.web.charts.chart import Chart
 from tstar.web.charts.maps import MapView
 from tstar.web.charts.quakes import is_poor, plot_quakes, size_key, size_of
 from tstar.web.charts.rasters import indexed_picture, palette, scaled
 from tstar.web.charts.series import MS
-from tstar.web.formats import detection_link, duration, link, number, power_of_ten, utc
+from tstar.web.formats import CLASS_LETTERS, detection_link, duration, link, number, power_of_ten, utc
 
 UNCLASSIFIED = "unclassified"
 
 _CHANGE_MS = 25  # the ends of the colour scale: a little more than the change before Kizimen's eruption
 _CHANGE_COLOURS = palette("#1459b8", "#7fb0e6", "#d9dbe0", "#f0936b", "#b3141c")
 _FAMILY_COLOURS = palette("#f7c548", "#ed6925", "#a52c60")
-_CLASS_LETTERS = {"volcano-tectonic": "VT", "hybrid": "HY", "long-period": "LP", "tremor": "TR", "glitch": "GL"}
 _STATION_COLOURS = 12  # as in the style sheet
 _MIN_MEDIAN_EVENTS = 10  # with fewer, the scatter of the demo's still swarm looks like migration
 _MEDIAN_POINTS = 30
@@ -82,14 +82,15 @@ def moment_chart(x: Axis, magnitudes: Floats, events: int) -> Chart:
     return chart
 
 
-def magnitude_chart(x: Axis, events: Sequence[Row], unlocated: Sequence[Row]) -> Iterator[Chart]:
+def magnitude_chart(x: Axis, events: list[Row], unlocated: Sequence[Row]) -> Iterator[Chart]:
+    events, order = on_one_scale(events)
     sized, sizes = [event for event in events if size_of(event)], list(filter(None, map(size_of, events)))
     timed = [row for row in unlocated if row["md"] is not None and row["class"] != SignalClass.GLITCH]
     if not (sized or timed):
         return
     y = axis_around([*(size.magnitude for size in sizes), *(row["md"] for row in timed)], 1.5)
     used = {size.scale for size in sizes} | ({"Md"} if timed else set())
-    scales = [scale for scale in ("Mw", "ML", "Md") if scale in used]
+    scales = [scale for scale in order if scale in used]
     chart = Chart(f"Magnitude: {', or else '.join(scales)}", x, y, "low")
     for style in {class_style(row["class"]): None for row in timed}:
         rows = [row for row in timed if class_style(row["class"]) == style]
@@ -137,7 +138,7 @@ def family_chart(x: Axis, steps: TimeSteps, families: Sequence[tuple[Row, Mappin
         row[list(by_step)] = list(by_step.values())
     largest = max(np.nanmax(counts), 2)
     names = [
-        (f"{_CLASS_LETTERS.get(each['class'], '')} {each['count']}", link("families", each["id"]))
+        (f"{CLASS_LETTERS.get(each['class'], '')} {each['count']}", link("families", each["id"]))
         for each, _ in families
     ]
     chart = _row_chart(

@@ -164,8 +164,8 @@ class _MapScene:
         first_time, span_s, is_plan = self._times[0], self._times[1] - self._times[0], up == 1
         shares = [(e["time_s"] - first_time) / span_s if span_s >= _MIN_COLOURED_S else 1 for e in self.events]
         styles = [f"time-{min(int(_TIME_COLOURS * share), _TIME_COLOURS - 1)}" for share in shares]
-        plot_quakes(chart, self.events, self._hypocentres[:, across], self._hypocentres[:, up], styles)
         _plot_stations(chart, self._names, self._sensors[:, across], self._sensors[:, up], self._marked, is_plan)
+        plot_quakes(chart, self.events, self._hypocentres[:, across], self._hypocentres[:, up], styles)
         if is_plan or self._volcano.elevation_km is not None:
             for summit in self._summits:
                 chart.cross(summit[across], summit[up], "summit", self._volcano.name or "summit")

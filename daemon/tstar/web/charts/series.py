@@ -1,4 +1,4 @@
-"""Values through time: t*, its change, and the rate of events."""
+"""Values through time: t* and its change."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tstar.store.history import Point
-from tstar.web.charts.axes import Axis, axis_around, linear_axis, time_axis
+from tstar.web.charts.axes import Axis, axis_around
 from tstar.web.charts.chart import Chart
-from tstar.web.formats import duration, link, number, utc
+from tstar.web.formats import link, number, utc
 
 MS = 1000
 _MIN_SPAN_MS = 10
@@ -60,15 +60,3 @@ def order_axis(times: Sequence[float]) -> Axis:
     pattern = "%H:%M" if span_s < 86400 else "%d %b" if span_s < 200 * 86400 else "%b %Y"
     places = sorted({round((len(times) - 1) * share) for share in (0.06, 0.35, 0.65, 0.94)})
     return Axis(-1, len(times), [(place, utc(times[place], pattern)) for place in places])
-
-
-def rate_chart(start_time: float, step_s: float, counts: Sequence[int]) -> Chart:
-    x = time_axis(start_time, start_time + step_s * len(counts))
-    y = linear_axis(0, 1.15 * max(*counts, 3), most_ticks=4, least_step=1)
-    per = {60: "minute", 3600: "hour", 86400: "day"}.get(round(step_s)) or duration(step_s)
-    chart = Chart(f"Local events per {per}", x, y, "low")
-    for index, count in enumerate(counts):
-        if count:
-            left = start_time + index * step_s
-            chart.box((left + 0.08 * step_s, left + 0.92 * step_s), (0, count), "bar")
-    return chart

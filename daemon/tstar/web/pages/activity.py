@@ -25,6 +25,7 @@ from tstar.web.timeframe import DAY_S, PERIODS_S, PageAddress, Timeframe, TimeQu
 
 _STEPS_S = (10, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, *(DAY_S * n for n in (1, 2, 4, 7, 14, 30)))
 _MAX_STEPS = 100
+_MAX_RATE_STEPS = 60
 _MAX_AMPLITUDE_STEPS = 300
 _MAX_EVENTS = 700
 _MAX_FAMILIES = 15
@@ -79,6 +80,13 @@ def activity_page(site: WebSite, db: Database, asked: TimeQuery, address: PageAd
             if mark.style != "alert-info":
                 chart.upright(mark.time, f"{mark.style} raised")
     return {"frame": frame, "charts": charts, "drawn": len(events), "total": total}
+
+
+def detection_rate(db: Database, window: Window) -> Chart:
+    """The counts by class alone, for other pages."""
+    steps = time_steps(Window(window.start_time, window.end_time + 1), _MAX_RATE_STEPS, 60)
+    window = Window(*steps.edges[[0, -1]].tolist())
+    return activity.count_chart(exact_time_axis(*window), steps, timeline.class_counts(db, window, steps.step_s))
 
 
 def _centre(site: WebSite, events: Sequence[Row]) -> tuple[MapView, str]:

@@ -13,6 +13,7 @@ from tstar.records.waveforms import Window
 from tstar.store import history
 from tstar.store.alerts import load_alert
 from tstar.store.catalogue import Search, find_events
+from tstar.store.continuous import continuous_span
 from tstar.store.database import Database, Row
 from tstar.store.outbox import deliveries_of
 from tstar.store.silences import acknowledgement_of, silences_at
@@ -21,14 +22,16 @@ from tstar.web.charts.axes import time_axis
 from tstar.web.charts.chart import Chart
 from tstar.web.charts.maps import map_charts
 from tstar.web.formats import NOTHING, number, utc
+from tstar.web.pages.activity import detection_rate
 from tstar.web.pages.changed_spectra import spectra_charts
 from tstar.web.pages.detection import surroundings
 from tstar.web.pages.evidence import Evidence
 from tstar.web.pages.judgement import Check, checks, interval, is_attenuation, onset_time
-from tstar.web.pages.network import event_rate, station_places
+from tstar.web.pages.network import station_places
 from tstar.web.pages.signals import ordered_stations, spectrograms
 from tstar.web.parameters import decode_cursor, encode_cursor
 from tstar.web.site import WebSite
+from tstar.web.timeframe import PageAddress, time_parameter
 
 PAGE_ALERTS = 50
 
@@ -36,6 +39,7 @@ _LISTED_EVENTS = 40
 _LISTED_DELIVERIES = 50
 _MAX_AMPLITUDE_STATIONS = 6
 _SEEN_IN_SIGNALS = ("tremor", "eruption_signal", "swarm", "large_event")
+_LASTING = ("tremor", "swarm")
 _SIGNAL_SPAN_S = (-900, 300)  # tremor has lasted some minutes when it is raised
 _SIGNAL_STATIONS = 4
 _MIN_CONTEXT_S = 3 * 3600
@@ -48,11 +52,20 @@ class Card:
     chart: Chart | None
     handling: list[str]
     """What has been done about it."""
+    latest: str | None
+    """When it ended, or up to when its words hold."""
 
 
 def alert_card(site: WebSite, db: Database, alert: Alert, with_chart: bool) -> Card:
     chart = Evidence(db, alert).chart() if with_chart and is_attenuation(alert) else None
-    return Card(alert, checks(alert, site.inventory()), chart, list(_handling(db, alert)))
+    return Card(alert, checks(alert, site.inventory()), chart, list(_handling(db, alert)), _latest(alert))
+
+
+def _latest(alert: Alert) -> str | None:
+    """A swarm's words are renewed only when there is news, so its count can be hours old."""
+    is_active = alert.state == "active"
+    time = alert.details.get("told_time_s", alert.time) if is_active else _end_time(alert)
+    return f"{'figures as of' if is_active else 'ended'} {utc(time)}" if time > alert.time else None
 
 
 def _handling(db: Database, alert: Alert) -> Iterator[str]:
@@ -91,7 +104,11 @@ def alert_page(site: WebSite, db: Database, key: str) -> dict[str, Any] | None:
         "details": list(_flattened(alert.details)),
     }
     if alert.kind in _SEEN_IN_SIGNALS:
-        page |= {"signals": _signals(site, db, alert), "surroundings": surroundings(alert.time)}
+        page |= _signals(site, db, alert)
+    if alert.kind == "swarm":
+        ends = {name: alert.details.get(f"{name}_time_s") for name in ("start", "end")}
+        limits = {name: time_parameter(time) for name, time in ends.items() if time}
+        page["all_detections"] = PageAddress("/detections", limits).changed()
     if is_attenuation(alert):
         sizes = {"Together": alert.details, "Direct S": alert.details.get("direct"), "Coda": alert.details.get("coda")}
         if alert.station_id:
@@ -103,11 +120,21 @@ def alert_page(site: WebSite, db: Database, key: str) -> dict[str, Any] | None:
     return page
 
 
-def _signals(site: WebSite, db: Database, alert: Alert) -> list[Chart]:
-    """Spectrograms about its time, first of the stations that raised it."""
+def _signals(site: WebSite, db: Database, alert: Alert) -> dict[str, Any]:
+    """Spectrograms, first of the stations that raised it: of the present while it goes on, and else about its time."""
     station_ids = list(dict.fromkeys([*alert.details.get("stations", ()), *ordered_stations(site, db)]))
     start_time, end_time = (alert.time // 60 * 60 + offset_s for offset_s in _SIGNAL_SPAN_S)
-    return spectrograms(db, station_ids[:_SIGNAL_STATIONS], Window(start_time, end_time))[0]
+    kept, links = continuous_span(db), surroundings(alert.time)
+    if kept and kept.end_time > end_time and alert.state == "active" and alert.kind in _LASTING:
+        shift_s = math.ceil(kept.end_time - end_time)
+        start_time, end_time = start_time + shift_s, end_time + shift_s
+        links = {
+            "When it was raised": links["Spectrograms"],
+            "Spectrograms": "/spectrograms",
+            "Helicorder": "/helicorders",
+        }
+    charts, _ = spectrograms(db, station_ids[:_SIGNAL_STATIONS], Window(start_time, end_time))
+    return {"signals": charts, "surroundings": links}
 
 
 def _events_behind(db: Database, alert: Alert) -> list[Row]:
@@ -142,7 +169,7 @@ def _end_time(alert: Alert) -> float:
 
 
 def _activity_charts(db: Database, alert: Alert, span: Window) -> Iterator[Chart]:
-    charts = [event_rate(db, span)] if alert.kind == "swarm" else []
+    charts = [detection_rate(db, span)] if alert.kind == "swarm" else []
     voters = alert.details.get("stations", ()) if alert.kind in ("tremor", "eruption_signal") else ()
     for name in [*voters, *filter(None, [alert.station_id])][:_MAX_AMPLITUDE_STATIONS]:
         slices, slice_s = history.sampled_amplitudes(db, name, span)

@@ -1,11 +1,14 @@
-"""The pages of a detection that has no location, and of a family."""
+"""The list of detections, and the pages of one that has no location and of a family."""
 
 import json
 import math
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
+from tstar.records.activity import SignalClass
+from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
 from tstar.store import timeline
 from tstar.store.columns import estimate_from
@@ -17,17 +20,36 @@ from tstar.web.formats import signal_link, utc
 from tstar.web.pages.activity import time_steps
 from tstar.web.pages.review import review_panel
 from tstar.web.pages.signals import ordered_stations, spectrograms
+from tstar.web.parameters import Time, window_between
 from tstar.web.site import WebSite
-from tstar.web.timeframe import span_address
+from tstar.web.timeframe import FormQuery, PageAddress, span_address
 
 SAME_SIGNAL_S = 1.0
 """A detection's address is its time, which a new replay may move by this much."""
 
+_PAGE_DETECTIONS = 50
 _LEAD_S = 10
 _SHOWN_S = (30, 300)  # after the onset
 _SHOWN_STATIONS = 6
 _DRAWN_MEMBERS = 1000
 _LISTED_MEMBERS = 30
+
+
+class DetectionFilter(FormQuery):
+    start: Time | None = None
+    end: Time | None = None
+    signal_class: SignalClass | None = Field(None, alias="class")
+
+
+def detection_list(site: WebSite, db: Database, asked: DetectionFilter, address: PageAddress) -> dict[str, Any]:
+    rows = timeline.latest_detections(
+        db, window_between(asked.start, asked.end), _PAGE_DETECTIONS + 1, asked.signal_class
+    )
+    older = None
+    if len(rows) > _PAGE_DETECTIONS:  # an address rounds a time, so the next page begins between two detections
+        older = address.changed(end=iso_time((rows[-2]["time_s"] + rows.pop()["time_s"]) / 2))
+    classes = [each.value for each in SignalClass]
+    return {"asked": asked, "address": address, "classes": classes, "detections": rows, "older": older}
 
 
 def surroundings(time: float, shown_s: float = 600) -> dict[str, str]:

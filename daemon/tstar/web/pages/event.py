@@ -117,7 +117,8 @@ def event_page(
         "maps": map_charts(rows, places, with_section=False, volcano=site.settings.volcano),
         "distant": distant,
         "ruptures": [
-            (each, each.result and list(rupture_estimates(each.result))) for each in load_ruptures(db, event_id)
+            (each, each.result and list(rupture_estimates(each.result)))
+            for each in sorted(load_ruptures(db, event_id), key=lambda each: not each.result)
         ],
         "scales": MAGNITUDE_TYPES,
         "relative": distant and _relative_t_star(distant),

@@ -7,18 +7,15 @@ from dataclasses import dataclass
 from tstar.network.inventory import Inventory
 from tstar.records.attenuation import NETWORK, BaselineStatus
 from tstar.records.channels import Channel
-from tstar.records.waveforms import Window
 from tstar.store import history
 from tstar.store.attenuation import baseline_statuses
 from tstar.store.database import Database
 from tstar.web.charts.chart import Chart
-from tstar.web.charts.series import ChartSeries, millisecond_axis, rate_chart, sparkline
+from tstar.web.charts.series import ChartSeries, millisecond_axis, sparkline
 from tstar.web.pages.freshness import StationData, station_data
 from tstar.web.site import WebSite
 
 _SPARK_EVENTS = 30
-_RATE_STEPS_S = (60, 300, 600, 1800, 3600, 10800, 21600, 86400, 7 * 86400, 30 * 86400, 90 * 86400)
-_MAX_RATE_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -66,11 +63,3 @@ def station_rows(site: WebSite, db: Database) -> list[StationRow]:
         )
         for name in names
     ]
-
-
-def event_rate(db: Database, window: Window) -> Chart:
-    least_s = window.duration_s / _MAX_RATE_STEPS
-    step_s = next((step_s for step_s in _RATE_STEPS_S if step_s >= least_s), least_s)
-    start_time = window.start_time // step_s * step_s
-    steps = math.floor((window.end_time - start_time) / step_s) + 1
-    return rate_chart(start_time, step_s, history.event_counts(db, start_time, step_s, steps))

@@ -1,16 +1,19 @@
 """The front page: open alerts, then the state of the network."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from tstar.records.alerts import Alert
 from tstar.records.attenuation import NETWORK
 from tstar.records.waveforms import Window
-from tstar.store import history
+from tstar.store import history, timeline
 from tstar.store.catalogue import Search, find_events
-from tstar.store.database import Database
+from tstar.store.database import Database, Row
 from tstar.web.charts.maps import map_charts
+from tstar.web.pages.activity import detection_rate
 from tstar.web.pages.alerts import alert_card
-from tstar.web.pages.network import StationRow, event_rate, station_places, station_rows
+from tstar.web.pages.network import StationRow, station_places, station_rows
 from tstar.web.site import WebSite
 
 _MAX_OPEN_ALERTS = 200
@@ -28,13 +31,16 @@ def overview(site: WebSite, db: Database) -> dict[str, Any]:
         find_events(db, Search(kind="local", other_than_class="glitch"), _MAPPED_EVENTS),
         history.data_span(db),
     )
+    detections = timeline.latest_detections(db, Window(-math.inf, math.inf), _MAPPED_EVENTS)
     stations, rate, since_time = station_rows(site, db), None, 0.0
     if span and local:
-        since_time = max(min(local[-1]["time_s"], span.end_time - _DAY_S), span.start_time)
-        rate = event_rate(db, Window(since_time, span.end_time))
+        since_time = _reaching_back(span, local).start_time
+    if span and detections:
+        rate = detection_rate(db, _reaching_back(span, detections))
     marked = {alert.station_id for alert in alerts if alert.station_id}
     armed = [row for row in stations if row.id != NETWORK and row.baseline and row.baseline.armed]
     places = station_places(site.inventory(), since_time)
+    latest = detections[:_LISTED_EVENTS]
     return {
         "cards": [alert_card(site, db, alert, rank < _ALERTS_WITH_EVIDENCE) for rank, alert in enumerate(alerts)],
         "stations": _most_notable(stations),
@@ -42,10 +48,16 @@ def overview(site: WebSite, db: Database) -> dict[str, Any]:
         "armed": sum(not row.data.trouble for row in armed),
         "armed_without_data": sum(bool(row.data.trouble) for row in armed),
         "events": find_events(db, Search(), _LISTED_EVENTS),
+        "detections": latest if any(row["event_id"] is None for row in latest) else [],
         "maps": map_charts(local, places, marked, with_section=False, volcano=site.settings.volcano),
         "rate": rate,
         "status": site.status and site.status(),
     }
+
+
+def _reaching_back(span: Window, rows: Sequence[Row]) -> Window:
+    """The end of the record that holds these rows, and a day at least."""
+    return Window(max(min(rows[-1]["time_s"], span.end_time - _DAY_S), span.start_time), span.end_time)
 
 
 def _most_notable(stations: list[StationRow]) -> list[StationRow]:

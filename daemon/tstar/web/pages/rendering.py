@@ -25,7 +25,7 @@ _TEMPLATES.filters.update(
     number=formats.number, standing=formats.with_standing, utc=formats.utc, duration=formats.duration, headline=headline
 )
 _TEMPLATES.globals.update(link=formats.link, version=__version__, NETWORK=NETWORK, NOTHING=formats.NOTHING)
-_TEMPLATES.globals.update(visitor=visitor, MAX_NOTE_LENGTH=MAX_NOTE_LENGTH)
+_TEMPLATES.globals.update(visitor=visitor, MAX_NOTE_LENGTH=MAX_NOTE_LENGTH, CLASS_LETTERS=formats.CLASS_LETTERS)
 _TEMPLATES.globals.update(signal_link=formats.signal_link, grade_of=grade_of, is_poor=is_poor, size_of=size_of)
 _TEMPLATES.globals.update(BANDS={name: band_label(band_hz) for name, band_hz in BANDS_HZ.items()})
 

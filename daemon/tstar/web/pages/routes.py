@@ -15,7 +15,7 @@ from tstar.store.timeline import detection_near
 from tstar.web.formats import link
 from tstar.web.pages.activity import activity_page
 from tstar.web.pages.alerts import alert_list, alert_page
-from tstar.web.pages.detection import SAME_SIGNAL_S, detection_page, family_page
+from tstar.web.pages.detection import SAME_SIGNAL_S, DetectionFilter, detection_list, detection_page, family_page
 from tstar.web.pages.event import EventPageQuery, event_page
 from tstar.web.pages.events import EventFilter, event_list
 from tstar.web.pages.map import MapQuery, map_page
@@ -98,6 +98,7 @@ def _add_signal_pages(router: APIRouter, site: WebSite) -> None:
     add("spectrograms", SignalQuery, spectrogram_page)
     add("activity", TimeQuery, activity_page)
     add("map", MapQuery, map_page)
+    add("detections", DetectionFilter, detection_list)
 
     @router.get("/detections/{time}")
     def detection(time: Time) -> Response:
