@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from tstar.distant import envelope, triggers
-from tstar.distant.clusters import judge_clusters
+from tstar.distant.clusters import Judge
 from tstar.distant.layout import Layout
 from tstar.distant.onset_features import AFTER_S, BEFORE_S, OnsetFeatures, onset_features
 from tstar.distant.recognition import Arrival, colour_evidence, envelope_evidence, envelope_fits, is_ordinary
@@ -54,16 +54,14 @@ class Onsets(NamedTuple):
         return self.as_located - self.as_distant > _DECISIVE_LOG_ODDS
 
 
-def arrivals_in(
-    seeds: Window, layout: Layout, buffers: WaveformBuffers, model: VelocityModel, trigger_ratio: float, as_of: float
-) -> list[Arrival]:
+def arrivals_in(seeds: Window, layout: Layout, judge: Judge, trigger_ratio: float, as_of: float) -> list[Arrival]:
     """The distant arrivals in the newest samples, which the long buffer may not have yet."""
     read = Window(seeds.start_time - _HISTORY_S, as_of)
     verticals = (sensor.vertical for sensor in layout.array.values())
-    segments = at_buffer_rate([part for c in verticals if c for part in buffers.read(c.id, read)], read)
+    segments = at_buffer_rate([part for c in verticals if c for part in judge.buffers.read(c.id, read)], read)
     searched = Window(seeds.start_time - _HISTORY_S / 3, as_of)
     picks = triggers.scan(segments, searched, trigger_ratio, upper_band=not layout.is_wide).picks
-    verdicts = judge_clusters(picks, seeds, layout, buffers, model, as_of)
+    verdicts = judge.clusters(picks, seeds, layout, as_of)
     return [verdict.arrival for _, verdict in verdicts if verdict.arrival]
 
 

@@ -9,17 +9,15 @@ import numpy as np
 
 from tstar.distant import triggers
 from tstar.distant.bearing import event_from
-from tstar.distant.clusters import array_crossing_s, judge_clusters
+from tstar.distant.clusters import Judge, array_crossing_s
 from tstar.distant.layout import Layout
 from tstar.distant.location import crossing_time_s, locate
 from tstar.distant.matching import authority, comes_from, picks_near
 from tstar.distant.recognition import Arrival
 from tstar.distant.tracking import MIN_CODA_S, Loudness, TrackedEvent
 from tstar.distant.windows import distant_kind, later_phase_times, p_times
-from tstar.ingest.buffers import WaveformBuffers
 from tstar.ingest.long_buffer import BLOCK_S, LAG_S, LongBuffer
 from tstar.network.identity import apart_deg, is_same_event, share_onsets
-from tstar.network.velocity import VelocityModel
 from tstar.records.events import Event, Pick
 from tstar.records.waveforms import Window
 
@@ -33,10 +31,9 @@ _MIN_NAMED_SHARE = 0.2  # a judgement: fewer stations trigger by chance within t
 
 
 class Watch:
-    def __init__(self, buffers: WaveformBuffers, held: LongBuffer, model: VelocityModel, trigger_ratio: float) -> None:
-        self._buffers = buffers
+    def __init__(self, judge: Judge, held: LongBuffer, trigger_ratio: float) -> None:
+        self._judge = judge
         self._held = held
-        self._model = model
         self._trigger_ratio = trigger_ratio
         self.tracked_events: list[TrackedEvent] = []
         self.history: list[Loudness] = []
@@ -118,7 +115,7 @@ class Watch:
         seeds = Window(self._clustered_until, max(self.picked_until - 2 * crossing_s, self._clustered_until))
         self._clustered_until = seeds.end_time
         picks = self._since(seeds.start_time - 2 * crossing_s)
-        for cluster, verdict in judge_clusters(picks, seeds, layout, self._buffers, self._model, now):
+        for cluster, verdict in self._judge.clusters(picks, seeds, layout, now):
             if verdict.is_nearby:
                 self._nearby.update(cluster)
             if arrival := verdict.arrival:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from tstar.distant import veto
+from tstar.distant.clusters import Judge
 from tstar.distant.layout import MIN_ARRAY_STATIONS, Layout, one_sensor_a_station
 from tstar.distant.matching import EARLIEST_S, LATEST_S, LONGEST_P_S
 from tstar.distant.recognition import Arrival
@@ -59,7 +60,8 @@ class DistantStage:
         self._buffers = buffers
         self._resume_time = resume_time
         self._held = LongBuffer(self._settings.buffer_s)
-        self._watch = Watch(buffers, self._held, context.model, self._settings.trigger_ratio)
+        self._judge = Judge(buffers, context.model)
+        self._watch = Watch(self._judge, self._held, self._settings.trigger_ratio)
         self._entries = Entries()
         self._plans: dict[TrackedEvent, _Plan] = {}
         self._last_layout = Layout(())
@@ -253,7 +255,7 @@ class DistantStage:
         arrivals = [arrival for known_time, arrival in self._watch.arrivals if known_time <= as_of]
         if seeds.duration_s > 0 and len(layout.array) >= MIN_ARRAY_STATIONS:
             ratio = self._settings.trigger_ratio
-            arrivals += veto.arrivals_in(seeds, layout, self._buffers, self._context.model, ratio, as_of)
+            arrivals += veto.arrivals_in(seeds, layout, self._judge, ratio, as_of)
         return arrivals
 
     def _is_predicted(self, event: Event, layout: Layout) -> bool:
