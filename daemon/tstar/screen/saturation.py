@@ -26,6 +26,8 @@ _MIN_STEPS = 500  # a record of fewer digitiser steps repeats its extreme value 
 _ODDS_AGAINST_CHANCE = 1e5
 _MIN_STEPS_INTO_RAIL = 10  # a slow crest also repeats a value, but is reached gently
 _MIN_PEAK_OVER_QUIET = 40  # over the first decile: 5 sigma of noise. Hum and microseism also have crests of one height
+# No limit acts at half of what the record reaches elsewhere. The quantile keeps a glitch from setting that range.
+_MIN_SHARE_OF_RANGE, _RANGE_QUANTILE = 0.5, 0.995
 
 # Bands in which a plateau may lie, as shares of the peak: wide ones for plateaus that ring, narrow ones for flat ones.
 _PLATEAU_TOPS = np.array([0.72, 0.76, 0.8, 0.85, 0.9, 0.95, 1.0, 0.94, 0.96, 0.98, 1.0])[:, None]
@@ -67,7 +69,8 @@ def is_clipped(counts: Segment, window: Window) -> bool:
     sparse = counts.samples[::7].astype(float)
     zero = median(sparse)
     peak = max(high - zero, zero - low)
-    if peak < _MIN_PEAK_OVER_QUIET * quantile(np.abs(sparse - zero), 0.1):
+    sizes = np.abs(sparse - zero)
+    if peak < max(_MIN_PEAK_OVER_QUIET * quantile(sizes, 0.1), _MIN_SHARE_OF_RANGE * quantile(sizes, _RANGE_QUANTILE)):
         return False
     if peak < _MIN_STEPS * _digitiser_step(counts.samples):
         return False

@@ -1,5 +1,6 @@
 """Components that cannot be recording the ground: judged against each other, and against the Earth."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ class _Level(NamedTuple):
     cuts: list[Segment]
 
 
-def dead_channels(recording: Recording, span: Window) -> set[ChannelId]:
+@lru_cache(maxsize=1)  # a measurement asks twice in a row
+def dead_channels(recording: Recording, span: Window) -> frozenset[ChannelId]:
     """Those that send samples within `span`, but are constant, or do not show what the other components do."""
     dead, levels = set(), {}
     for channel in recording.sensor.channels:
@@ -46,7 +48,7 @@ def dead_channels(recording: Recording, span: Window) -> set[ChannelId]:
         others = [other for other in others if any(cut.covers(other.loudest) for cut in level.cuts)]
         if level.loud == 0 or any(_is_deaf(level, other) for other in others) or _has_odd_gain(level, others):
             dead.add(channel_id)
-    return dead
+    return frozenset(dead)
 
 
 def _level(channel: Channel, cuts: list[Segment]) -> _Level | None:
