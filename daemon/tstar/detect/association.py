@@ -5,16 +5,17 @@ source's arrivals. An association's score is the log of the odds against chance,
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import lru_cache
+from itertools import islice, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from tstar.detect.array import PHASES, StationArray
-from tstar.detect.grid import ZOOM, Grid, zoomed
+from tstar.detect.grid import ZOOM, Grid, Trials, zoomed
 from tstar.detect.scene import Scene
 from tstar.detect.trigger import Trigger
 from tstar.network.geometry import distance_azimuth
@@ -98,12 +99,8 @@ class Associator:
         triggers of the best earthquake so far are tried as either phase. That keeps a foreshock or a stray trigger
         from pulling a larger earthquake's triggers to the wrong place.
         """
-        phases = scene.likely_phases(seed)
-        found = [
-            each for phase in phases for each in self._anchored(seed, phase, scene, _MAX_SEED_RANK, self._min_score)
-        ]
-        own = max((each for each in found if seed in each.triggers.values()), key=_SCORE, default=None)
-        if own is None or not self._is_likely(own):
+        own, found = self._own(seed, scene, is_thorough=True)
+        if own is None:
             return []
         best, tried = own, {seed}
         for _ in range(_MAX_RIVAL_ANCHORS):
@@ -118,6 +115,22 @@ class Associator:
             best = max(filter(self._is_likely, found), key=_SCORE)
         chosen = [best] if seed in best.triggers.values() else [best, own]
         return [replace(each, runner_up=self._runner_up(each, found)) for each in chosen]
+
+    def glance(self, seed: Trigger, scene: Scene) -> Association | None:
+        """The earthquake that begins with the seed, without a search for rivals: its times, more than its place."""
+        return self._own(seed, scene, is_thorough=False)[0]
+
+    def _own(self, seed: Trigger, scene: Scene, is_thorough: bool) -> tuple[Association | None, list[Association]]:
+        """The best likely source that has the seed, and all that were looked at."""
+        found = [
+            each
+            for phase in scene.likely_phases(seed)
+            for each in islice(
+                self._anchored(seed, phase, scene, _MAX_SEED_RANK, self._min_score), None if is_thorough else 1
+            )
+        ]
+        own = max((each for each in found if seed in each.triggers.values()), key=_SCORE, default=None)
+        return own if own and self._is_likely(own) else None, found
 
     def _is_likely(self, association: Association) -> bool:
         stations = {station_id for station_id, _ in association.triggers}
@@ -139,7 +152,7 @@ class Associator:
 
     def _anchored(
         self, anchor: Trigger, phase: Phase, scene: Scene, max_rank: int, score_to_beat: float
-    ) -> list[Association]:
+    ) -> Iterator[Association]:
         """The best sources whose `phase` comes at the time of `anchor`, if the coarse grid gives them a chance.
 
         The coarse grid can misjudge close rivals. So after its best node, the best one beyond that node's zoom is
@@ -148,15 +161,16 @@ class Associator:
         grid = self._grid_of(self.array)
         coarse = self._search(grid, anchor, phase, scene, max_rank)
         if coarse is None:
-            return []
+            return
         totals = coarse.totals.max(axis=0)
         gain = _ZOOM_GAIN + _ZOOM_GAIN_PER_TRIGGER * np.count_nonzero(coarse.arrivals[..., totals.argmax()])
         if _log_sum_exp(totals) < max(_COARSE_SHARE * score_to_beat, self._min_score - gain):
-            return []
+            return
         node = int(coarse.nodes[totals.argmax()])
         best = self._closer_look(grid, node, anchor, phase, scene)
         if best.score < max(_COARSE_SHARE * score_to_beat, _CLOSE_SHARE * self._min_score):
-            return []
+            return
+        yield best
         places = grid.latitudes[coarse.nodes], grid.longitudes[coarse.nodes]
         offsets_km, _ = distance_azimuth(grid.latitudes[node], grid.longitudes[node], *places)
         cells = np.hypot(offsets_km, grid.depths_km[coarse.nodes] - grid.depths_km[node]) / grid.spacings_km[node]
@@ -166,12 +180,11 @@ class Associator:
             for is_other in (is_close & (cells > _ZOOM_REACH_CELLS), is_close & (offsets_km > self._apart_km(best)))
             if is_other.any()
         }
-        return [best, *(self._closer_look(grid, other, anchor, phase, scene) for other in sorted(others))]
+        yield from (self._closer_look(grid, other, anchor, phase, scene) for other in sorted(others))
 
     def _closer_look(self, coarse: Grid, node: int, anchor: Trigger, phase: Phase, scene: Scene) -> Association:
         grid = zoomed(self.array, coarse, node)
-        scores = self._search(grid, anchor, phase, scene, len(self.array.sensors))
-        assert scores is not None
+        scores = _score(grid.trials(*grid.near(self.array.index[anchor.station_id])), anchor, phase, scene)
         last_rank, best = np.unravel_index(np.argmax(scores.totals), scores.totals.shape)
         triggers = {}
         for column, rank in np.argwhere(scores.arrivals[:, : last_rank + 1, best] > 0).tolist():
@@ -187,24 +200,26 @@ class Associator:
 
         On a large network, each node's nearest stations first sift out the nodes that are worth scoring on all.
         """
-        ranks, nodes = np.nonzero(grid.stations[:max_rank] == self.array.index[anchor.station_id])
-        if not len(nodes):
+        trials = _sifting_trials(grid, self.array.index[anchor.station_id], max_rank)
+        if not len(trials.nodes):
             return None
-        leads_s = grid.times_s[PHASES.index(phase), ranks, nodes]
-        if len(self.array.sensors) > _SIFTING_STATIONS and len(nodes) > _SIFTED_NODES:
-            totals = _score(grid, nodes, _SIFTING_STATIONS, anchor.time, leads_s, scene).totals.max(axis=0)
-            kept = np.argpartition(totals, -_SIFTED_NODES)[-_SIFTED_NODES:]
-            nodes, leads_s = nodes[kept], leads_s[kept]
-        return _score(grid, nodes, len(self.array.sensors), anchor.time, leads_s, scene)
+        scores = _score(trials, anchor, phase, scene)
+        if len(self.array.sensors) <= _SIFTING_STATIONS:
+            return scores
+        totals = scores.totals.max(axis=0)
+        kept = np.argpartition(totals, -min(_SIFTED_NODES, len(totals)))[-_SIFTED_NODES:]
+        return _score(grid.trials(trials.nodes[kept], trials.leads_s[:, kept]), anchor, phase, scene)
 
 
-def _score(grid: Grid, nodes: Integers, ranks: int, time: float, leads_s: Singles, scene: Scene) -> _Scores:
-    stations = grid.stations[:ranks].take(nodes, axis=-1)
-    times_s, sigmas_s, costs = (
-        np.array([by_phase[:ranks].take(nodes, axis=-1) for by_phase in values])
-        for values in (grid.times_s, grid.sigmas_s, grid.costs)
-    )
-    arrivals, matches = scene.match(stations, time, times_s - leads_s, sigmas_s, costs)
+@lru_cache(maxsize=48)  # of about 0.5 MB each; to gather one costs as much as to score it
+def _sifting_trials(grid: Grid, station: int, max_rank: int) -> Trials:
+    return grid.trials(*grid.near(station, max_rank), _SIFTING_STATIONS)
+
+
+def _score(trials: Trials, anchor: Trigger, phase: Phase, scene: Scene) -> _Scores:
+    nodes, stations, leads_s = trials.nodes, trials.stations, trials.leads_s[PHASES.index(phase)]
+    times_s, sigmas_s, costs = trials.table
+    arrivals, matches = scene.match(stations, anchor.time, times_s - leads_s, sigmas_s, costs)
     # An earthquake is seen out to some distance: silence nearer than that counts against it.
     totals = arrivals[0] + arrivals[1]
     totals -= scene.silence_costs.take(stations) * (totals == 0)

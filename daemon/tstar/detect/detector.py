@@ -12,6 +12,8 @@ from tstar.detect.waveforms import Waveforms
 from tstar.network.inventory import Inventory
 from tstar.network.velocity import VelocityModel
 from tstar.records.channels import Sensor
+from tstar.records.events import Event
+from tstar.records.times import floor_time
 from tstar.settings.detection import DetectionSettings
 
 TRIGGER_STEP_S = MIN_HORIZON_S - TRIGGER_LAG_S
@@ -25,9 +27,14 @@ MEMORY_S = _ABSENCE_S + 60
 
 
 class Detector:
-    """At every tenth second of data time it takes a roll call: stations with recent data make up the network."""
+    """At every tenth second of data time it takes a roll call: stations with recent data make up the network.
 
-    def __init__(self, inventory: Inventory, model: VelocityModel, settings: DetectionSettings) -> None:
+    Nothing before `start_time` is searched.
+    """
+
+    def __init__(
+        self, inventory: Inventory, model: VelocityModel, settings: DetectionSettings, start_time: float = -math.inf
+    ) -> None:
         self.inventory = inventory
         self._model = model
         self._settings = settings
@@ -35,7 +42,7 @@ class Detector:
         self._sensors: list[Sensor] = []
         self._trigger: NetworkTrigger | None = None
         self._finder: EventFinder | None = None
-        self._roll_call_time = -math.inf
+        self._roll_call_time = floor_time(start_time, _ROLL_CALL_S)
         self._triggered_until = -math.inf
 
     @property
@@ -53,7 +60,7 @@ class Detector:
                 return candidate
             self._change_to(waveforms, *change)
 
-    def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Candidate]:
+    def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Event]:
         """Events that have begun by `until_time` but are not yet decided on."""
         self._catch_up(waveforms, until_time)
         return self._finder.look_ahead(waveforms, until_time) if self._finder else []

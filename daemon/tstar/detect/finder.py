@@ -27,15 +27,16 @@ from tstar.detect.trigger import TRIGGER_LAG_S, Trigger
 from tstar.detect.waveforms import Waveforms
 from tstar.network.geometry import KM_PER_DEGREE
 from tstar.network.identity import apart_deg
-from tstar.records.arrays import Floats
+from tstar.records.arrays import Floats, Mask
 from tstar.records.events import Event, Origin, Pick
-from tstar.records.times import iso_time, time_id
+from tstar.records.times import floor_time, iso_time, time_id
 from tstar.records.waveforms import Window
 
 logger = logging.getLogger(__name__)
 
 _TIME = attrgetter("time")
 _SCENE_S = 30.0  # before a seed: long enough to show how often each station triggers, and within the detector's memory
+_ROLL_CALL_S = 2  # a station that triggers has had data for this long
 _SAME_ARRIVAL_S = 0.4  # two standard deviations between a trigger and its onset
 # A seed this strong may be the P of a remote earthquake, and is worth a wait or a look ahead. Noise seldom reaches it.
 _NOTABLE_STRENGTH = 3.0
@@ -77,6 +78,7 @@ class EventFinder:
         self._seeds: list[Trigger] = []  # those of them that may still begin one
         self._passages: list[_Passage] = []
         self._put_off_until = -math.inf
+        self._roll_call: tuple[StationArray, float, Mask] | None = None
 
     @property
     def next_seed_time(self) -> float:
@@ -104,21 +106,21 @@ class EventFinder:
             if trigger.strength >= 1:
                 insort(self._seeds, trigger)
 
-    def decide_next(self, waveforms: Waveforms, until_time: float, may_wait: bool = True) -> Candidate | None:
+    def decide_next(self, waveforms: Waveforms, until_time: float) -> Candidate | None:
         """Take one step toward deciding on the oldest seed, with the data up to `until_time`."""
         seed = self._seeds[0]
         try:
-            return self._decide(waveforms, seed, until_time, may_wait)
+            return self._decide(waveforms, seed, until_time)
         except (ArithmeticError, LookupError, ValueError):
             logger.exception("Gave up on the trigger of %s at %s", seed.station_id, iso_time(seed.time))
             self._take_out({seed})
             return None
 
-    def _decide(self, waveforms: Waveforms, seed: Trigger, until_time: float, may_wait: bool) -> Candidate | None:
+    def _decide(self, waveforms: Waveforms, seed: Trigger, until_time: float) -> Candidate | None:
         associator = self._neighbourhoods.around(seed.station_id)
         self._passages = [past for past in self._passages if past.end_time > seed.time - LONGEST_HORIZON_S]
         associations = self._associations(associator, waveforms, seed, until_time)
-        if may_wait and (ready_time := self._ready_time(associator, seed, associations)) > until_time:
+        if (ready_time := self._ready_time(associator, seed, associations)) > until_time:
             self._put_off_until = ready_time
             return None
         for association in associations:
@@ -170,37 +172,63 @@ class EventFinder:
             times[pick.station_id].append(pick.time)
         return times
 
-    def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Candidate]:
-        """What the strong undecided triggers would give if the data ended at `until_time`. Nothing is decided."""
+    def look_ahead(self, waveforms: Waveforms, until_time: float) -> list[Event]:
+        """The earthquakes that the strong undecided triggers suggest at `until_time`. Nothing is decided.
+
+        They serve only to keep their waves out of another event's windows. Their triggers do for that, so the work of
+        picking and locating is left for the decision.
+        """
         draft = copy.copy(self)
-        draft._triggers = list(self._triggers)
-        draft._seeds = [seed for seed in self._seeds if seed.strength >= _NOTABLE_STRENGTH]
-        found = []
-        while draft.next_seed_time <= until_time - TRIGGER_LAG_S:
-            found.append(draft.decide_next(waveforms, until_time, may_wait=False))
-        return [candidate for candidate in found if candidate]
+        draft._triggers, draft._seeds = list(self._triggers), list(self._seeds)
+        begun = []
+        for seed in self._seeds[: bisect_right(self._seeds, until_time - TRIGGER_LAG_S, key=_TIME)]:
+            if seed.strength >= _NOTABLE_STRENGTH and seed in draft._seeds and draft._unexplained([seed]):
+                begun.append(draft._glance(waveforms, seed, until_time))
+        return [event for event in begun if event]
+
+    def _glance(self, waveforms: Waveforms, seed: Trigger, until_time: float) -> Event | None:
+        associator = self._neighbourhoods.around(seed.station_id)
+        association = associator.glance(seed, self._scene(associator, waveforms, seed, until_time))
+        if association is None:
+            return None
+        origin = association.origin
+        picks = tuple(Pick(station_id, phase, each.time) for (station_id, phase), each in association.triggers.items())
+        self._take_out(set(association.triggers.values()))
+        if self._is_part_of_known(origin, picks):
+            return None
+        self._passages = [*self._passages, self._passage(origin, picks)]
+        return Event(time_id(origin.time), origin, picks, event_kind(origin, self._array.sensors))
 
     def _scene(self, associator: Associator, waveforms: Waveforms, seed: Trigger, until_time: float) -> Scene:
-        limits = seed.time - _SCENE_S, until_time - TRIGGER_LAG_S
+        limits, index = (seed.time - _SCENE_S, until_time - TRIGGER_LAG_S), associator.array.index
         known = self._triggers[slice(*(bisect_right(self._triggers, time, key=_TIME) for time in limits))]
-        triggers = self._unexplained([trigger for trigger in known if trigger.station_id in associator.array.index])
-        moment = Window(seed.time, seed.time + TRIGGER_LAG_S)
-        working = [any(waveforms.read(c.id, moment) for c in sensor.channels) for sensor in associator.array.sensors]
-        members = [self._array.index[sensor.station_id] for sensor in associator.array.sensors]
-        is_shaken = np.zeros(len(members), dtype=bool)
-        for past in self._passages:
-            lags_s = past.arrival_times[members] - seed.time
-            is_shaken |= ((lags_s > _SHAKEN_LAGS_S[0]) & (lags_s < _SHAKEN_LAGS_S[1])).any(axis=1)
-        return Scene(associator.array, triggers, np.array(working), is_shaken, limits[1] - limits[0])
+        if len(index) < len(self._array.index):
+            known = [trigger for trigger in known if trigger.station_id in index]
+        members = [self._array.index[station_id] for station_id in index]
+        arrival_times = np.reshape([past.arrival_times for past in self._passages], (-1, len(self._array.index), 2))
+        lags_s = arrival_times[:, members] - seed.time
+        is_shaken = np.count_nonzero((lags_s > _SHAKEN_LAGS_S[0]) & (lags_s < _SHAKEN_LAGS_S[1]), axis=(0, 2)) > 0
+        working = self._working(associator.array, waveforms, floor_time(seed.time, _ROLL_CALL_S))
+        return Scene(associator.array, self._unexplained(known), working, is_shaken, limits[1] - limits[0])
+
+    def _working(self, array: StationArray, waveforms: Waveforms, time: float) -> Mask:
+        """Which stations had sound samples then. The many seeds of a coda share an answer."""
+        if self._roll_call is None or self._roll_call[:2] != (array, time):
+            moment = Window(time, time + TRIGGER_LAG_S)
+            working = [any(waveforms.read(c.id, moment) for c in sensor.channels) for sensor in array.sensors]
+            self._roll_call = array, time, np.array(working)
+        return self._roll_call[2]
 
     def _unexplained(self, triggers: Sequence[Trigger]) -> list[Trigger]:
         """Those that are not arrivals of the earthquakes already found."""
-        stations = np.array([self._array.index[trigger.station_id] for trigger in triggers], dtype=int)
-        times = np.array([trigger.time for trigger in triggers])[:, None]
-        is_free = np.ones(len(triggers), dtype=bool)
-        for past in self._passages:
-            is_free &= (np.abs(times - past.arrival_times[stations]) > past.tolerances_s[stations]).all(axis=1)
-        return list(compress(triggers, is_free))
+        if not self._passages:
+            return list(triggers)
+        stations = [self._array.index[trigger.station_id] for trigger in triggers]
+        times = np.array([trigger.time for trigger in triggers])
+        # By earthquake and phase, and then by trigger.
+        known = np.array([(past.arrival_times, past.tolerances_s) for past in self._passages]).transpose(1, 0, 3, 2)
+        arrival_times, tolerances_s = known.reshape(2, -1, len(self._array.index)).take(stations, axis=-1)
+        return list(compress(triggers, (np.abs(times - arrival_times) > tolerances_s).all(axis=0).tolist()))
 
     def _take_out(self, taken: set[Trigger]) -> None:
         for triggers in self._triggers, self._seeds:

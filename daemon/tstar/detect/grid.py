@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tstar.detect.array import StationArray
 from tstar.network.geometry import displace
-from tstar.records.arrays import Floats
+from tstar.records.arrays import Floats, Integers, Singles
 
 ZOOM = 2.5
 """How much finer a closer look is. Its five steps reach most of the way to the neighbouring nodes."""
@@ -22,9 +23,21 @@ _MAX_REMOTENESS = 3.0  # a judgement: beyond it a wave is as good as plane, and 
 _NODES_PER_BATCH = 400  # bounds the memory
 
 
+class Trials(NamedTuple):
+    """Some nodes of a grid, for one station that anchors their times."""
+
+    nodes: Integers
+    leads_s: Singles
+    """By phase and node: from the origin to the anchoring station."""
+    stations: NDArray[np.int16]
+    """By rank and node."""
+    table: Singles
+    """As that of the grid."""
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Times, errors and costs are by phase, rank and node. A station's rank is its place in the order of P arrivals."""
+    """A station's rank is its place in the order of P arrivals."""
 
     latitudes: Floats
     longitudes: Floats
@@ -32,11 +45,26 @@ class Grid:
     spacings_km: Floats
     stations: NDArray[np.int16]
     """By rank and node."""
-    times_s: NDArray[np.float32]
-    sigmas_s: NDArray[np.float32]
-    """How far a trigger may lie from a node's time when the source is in the node's cell."""
-    costs: NDArray[np.float32]
-    """What a match is worth less for being loose, and for a source so remote that chance can mimic it."""
+    table: Singles
+    """Times, errors and costs, each by phase, rank and node.
+
+    The error is how far a trigger may lie from a node's time when the source is in the node's cell. The cost is what a
+    match is worth less for being loose, and for a source so remote that chance can mimic it.
+    """
+
+    @property
+    def times_s(self) -> Singles:
+        return self.table[0]
+
+    def trials(self, nodes: Integers, leads_s: Singles, ranks: int | None = None) -> Trials:
+        """With the nearest `ranks` stations of each node, or with all."""
+        table = self.table.take(nodes, axis=-1)[:, :, :ranks]
+        return Trials(nodes, leads_s, self.stations[:ranks].take(nodes, axis=-1), np.ascontiguousarray(table))
+
+    def near(self, station: int, max_rank: int | None = None) -> tuple[Integers, Singles]:
+        """The nodes that have the station among their `max_rank` nearest, and their times to it by phase."""
+        ranks, nodes = np.divmod(np.flatnonzero(self.stations[:max_rank] == station), len(self.latitudes))
+        return nodes, self.times_s[:, ranks, nodes]
 
 
 def search_grid(array: StationArray) -> Grid:
@@ -97,4 +125,6 @@ def _grid(array: StationArray, latitudes: Floats, longitudes: Floats, depths_km:
     remoteness = array.remoteness(latitudes, longitudes, depths_km)
     costs = np.log(sigmas_s / _REFERENCE_SIGMA_S) + np.log(np.clip(remoteness, 1, _MAX_REMOTENESS))
     stations = order[..., 0].T.astype(np.int16, "C")
-    return Grid(latitudes, longitudes, depths_km, spacings_km, stations, times_s, sigmas_s, costs.astype(np.float32))
+    return Grid(
+        latitudes, longitudes, depths_km, spacings_km, stations, np.array([times_s, sigmas_s, costs], np.float32)
+    )

@@ -4,7 +4,9 @@ A trigger's weight is the log of the odds that it is the arrival and not chance.
 as good that the same station gave in the scene. So a coda or a noisy site discounts itself, and needs no rule.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +42,7 @@ _MARGIN_S = 10.0  # an arrival this far from every trigger matches none
 
 
 class Scene:
-    """The triggers known at one moment, over `duration_s`, with the stations that had data, and those in a coda.
+    """The sorted triggers known at one moment, over `duration_s`, with the stations that had data or are in a coda.
 
     The stations' time axes are laid end to end. A table then gives the best trigger for each moment and phase, so that
     the cost of a search does not grow with the number of triggers.
@@ -58,21 +60,25 @@ class Scene:
         self._start_time = times.min() - _MARGIN_S
         self._bins = round((times.max() + _MARGIN_S - self._start_time) * BINS_PER_S)
         self._places = (stations * self._bins + np.round((times - self._start_time) * BINS_PER_S)).astype(np.float32)
-        self._weights = _weights(triggers, stations, duration_s).astype(np.float32)
-        self._best = [self._best_triggers(weights, len(array.sensors)) for weights in self._weights]
+        self._weights = _weights(triggers, times, stations, duration_s).astype(np.float32)
 
     def likely_phases(self, trigger: Trigger) -> list[Phase]:
         """Those as which the trigger is worth a search of its own. This bounds the work in a coda."""
-        weights = self._weights[:, self.triggers.index(trigger)]
+        weights = self._weights[:, bisect_left(self.triggers, trigger)]
         return [phase for phase, weight in zip(PHASES, weights, strict=True) if weight >= _MIN_SEED_WEIGHT]
 
-    def _best_triggers(self, weights: Singles, stations: int) -> Integers:
-        """For each bin, the trigger before it or the one after it. The weightier takes more of the time between."""
+    @cached_property
+    def _best(self) -> list[Integers]:
+        """By phase and bin, the trigger before the bin or the one after it. The weightier takes more of the time."""
         order = np.argsort(self._places)
-        places = self._places[order]
-        shares = np.clip(0.5 - 0.15 * np.diff(weights[order]), 0.05, 0.95)
-        borders = np.ceil(places[:-1] + shares * np.minimum(np.diff(places), 2 * _MARGIN_S * BINS_PER_S)).astype(int)
-        return np.repeat(order, np.diff(borders, prepend=0, append=stations * self._bins))
+        places, weights = self._places[order], self._weights[:, order]
+        shares = (0.5 - 0.15 * (weights[:, 1:] - weights[:, :-1])).clip(0.05, 0.95)
+        borders = np.zeros((len(PHASES), len(order) + 1), dtype=int)
+        borders[:, 1:-1] = np.ceil(
+            places[:-1] + shares * np.minimum(places[1:] - places[:-1], 2 * _MARGIN_S * BINS_PER_S)
+        )
+        borders[:, -1] = len(self.silence_costs) * self._bins
+        return [order.repeat(lengths) for lengths in borders[:, 1:] - borders[:, :-1]]
 
     def match(
         self, stations: NDArray[np.int16], time: float, lags_s: Singles, sigmas_s: Singles, costs: Singles
@@ -82,7 +88,9 @@ class Scene:
         places *= BINS_PER_S
         np.clip(places, 0, self._bins - 1, out=places)
         places += stations * np.float32(self._bins)
-        matches = np.array([best.take(bins) for best, bins in zip(self._best, places.astype(np.intp), strict=True)])
+        matches = places.astype(np.intp)
+        for best, bins in zip(self._best, matches, strict=True):
+            bins[:] = best.take(bins)
         # In place, since the arrays are large.
         scores = places - self._places.take(matches)
         scores /= sigmas_s
@@ -101,10 +109,11 @@ class Scene:
         return scores, matches
 
 
-def _weights(triggers: Sequence[Trigger], stations: Integers, duration_s: float) -> Floats:
+def _weights(triggers: Sequence[Trigger], times: Floats, stations: Integers, duration_s: float) -> Floats:
     """The evidence in each trigger if it comes on time, as P and as S."""
-    times, _, strengths, verticalities, has_horizontals = zip(*triggers, strict=True)
-    rise, verticality = np.log(strengths), np.array(verticalities)
+    rise = np.log([trigger.strength for trigger in triggers])
+    verticality = np.array([trigger.verticality for trigger in triggers])
+    has_horizontals = np.array([trigger.has_horizontals for trigger in triggers])
     merits = _SCORES_PER_RISE * np.array([rise, np.clip(2 * _BEST_S_RISE - rise, -1, rise)])
     merits += _COST_PER_WEAKNESS * np.minimum(rise, 0)
     merits -= _WRONG_COMPONENT_COSTS * np.clip([-verticality, verticality], 0, _MAX_VERTICALITY)
@@ -115,8 +124,8 @@ def _weights(triggers: Sequence[Trigger], stations: Integers, duration_s: float)
     chance = np.maximum(better - _OWN_TRIGGERS * (rise > 0), 0) * _CHANCE_INTERVAL_S / duration_s
     weights = _MATCH_SCORES - np.log(np.exp(-merits) + chance)
     on_vertical = np.minimum(weights[1] - _VERTICAL_S_COST, _MAX_VERTICAL_S_SCORE)
-    for strong in np.flatnonzero((rise > _MAX_VERTICAL_S_RISE) & ~np.array(has_horizontals)):
-        lags_s = times[strong] - np.array(times)
+    for strong in np.flatnonzero((rise > _MAX_VERTICAL_S_RISE) & ~has_horizontals):
+        lags_s = times[strong] - times
         if not np.any((stations == stations[strong]) & (rise > 0) & (lags_s > 0) & (lags_s < _MARGIN_S)):
             on_vertical[strong] -= rise[strong] - _MAX_VERTICAL_S_RISE
     weights[1] = np.where(has_horizontals, weights[1], on_vertical)

@@ -20,15 +20,17 @@ from tstar.records.calibration import Calibration
 from tstar.records.events import Event
 from tstar.records.waveforms import Window
 from tstar.service.archive.units import Shared
+from tstar.service.pipeline.local_stage import LocalStage
 from tstar.service.pipeline.local_task import LocalTask
 from tstar.service.pipeline.pipeline import Pipeline
-from tstar.service.pipeline.scan_stage import ScanTask
+from tstar.service.pipeline.scan_stage import ScanStage, ScanTask
 from tstar.service.pipeline.stages import Task
 from tstar.service.pipeline.writer import Computed, compute_all
 
 STEP_S = 150.0
 LEAD_S = 7 * STEP_S
 """Covers the distant stage's memory and the delay of its verdicts, so that a chunk seldom runs past its end."""
+_SEARCH_LEAD_S = 2 * STEP_S  # an event or a scan seldom falls due longer than this after it began
 REACH_S = 6 * 3600.0
 """No chunk runs further past its end. Surface waves have passed by then."""
 ALL_TIME = Window(-math.inf, math.inf)
@@ -40,6 +42,8 @@ class Chunk(NamedTuple):
     start_time: float
     """What falls due until then belongs to an earlier chunk."""
     end_time: float
+    search_time: float = -math.inf
+    """Local events that began earlier are not this chunk's. In a swarm, to seek them would cost most of the lead."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,8 @@ class Plan:
             return Chunk(time - LEAD_S, time, time)
         grid_time = time // self.chunk_s * self.chunk_s
         start_time = grid_time if grid_time >= self.dates.start_time else self.dates.start_time // STEP_S * STEP_S
-        return Chunk(start_time - LEAD_S, start_time, min(grid_time + self.chunk_s, self.dates.end_time))
+        end_time = min(grid_time + self.chunk_s, self.dates.end_time)
+        return Chunk(start_time - LEAD_S, start_time, end_time, max(start_time - _SEARCH_LEAD_S, self.dates.start_time))
 
     def chunks_from(self, chunk: Chunk, spans: Sequence[Window]) -> Iterator[Chunk]:
         """This one and the later ones, as far as they can have data."""
@@ -127,7 +132,8 @@ class ReplayUnit:
         refresh_heap()
         buffers = WaveformBuffers(shared.context.settings.ingest.buffer_s + STEP_S)
         collector = _Collector(shared.calibration)
-        pipeline = Pipeline(shared.context, buffers, collector, {}, self.catalog)
+        resume_times = {LocalStage.name: self.chunk.search_time, ScanStage.name: self.chunk.start_time - _SEARCH_LEAD_S}
+        pipeline = Pipeline(shared.context, buffers, collector, resume_times, self.catalog)
         reach_time, held_bytes = self.chunk.end_time // STEP_S * STEP_S + REACH_S, 0
         for window, segments in self.source.chunks(STEP_S, self.chunk.read_time, shared.channels):
             if window.end_time > reach_time:
@@ -157,12 +163,13 @@ class ReplayUnit:
         if min(settled_times.values()) >= self.plan.dates.end_time:
             return Handover(None, settled_times)
         reread_time = min(stage.settled_time - stage.memory_s for stage in pipeline.stages)
-        planned = self.plan.chunk_at(time)
-        if self.chunk.end_time <= time < self.plan.dates.end_time and planned.read_time <= reread_time:
+        planned, search_time = self.plan.chunk_at(time), settled_times[LocalStage.name]
+        is_covered = planned.read_time <= reread_time and planned.search_time <= search_time
+        if self.chunk.end_time <= time < self.plan.dates.end_time and is_covered:
             return Handover(planned, settled_times)
         if is_full:
             read_time = max(reread_time, self.chunk.read_time) // STEP_S * STEP_S
-            return Handover(Chunk(read_time, time, planned.end_time), settled_times)
+            return Handover(Chunk(read_time, time, planned.end_time, search_time), settled_times)
         return None
 
 

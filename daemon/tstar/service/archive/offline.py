@@ -157,7 +157,7 @@ class _Place(NamedTuple):
     @classmethod
     def from_json(cls, place: Any) -> "_Place":
         chunk, time, settled_times = place
-        return cls(chunk and Chunk(*chunk), time, settled_times)
+        return cls(chunk and Chunk(*(-math.inf if each is None else each for each in chunk)), time, settled_times)
 
     def wants(self, step: ReplayStep, stage_name: str, seed_time: float) -> bool:
         return step.time > self.time and seed_time >= self.settled_times.get(stage_name, -math.inf)

@@ -49,7 +49,7 @@ class LocalStage:
         self._resume_time = resume_time
         self._calibration = calibration
         self._is_distant = is_distant
-        self._detector = Detector(context.inventory, context.model, context.settings.detection)
+        self._detector = Detector(context.inventory, context.model, context.settings.detection, resume_time - MEMORY_S)
         self._waiting: list[_Waiting] = []
         self._recent: list[Event] = []
 
@@ -112,6 +112,6 @@ class LocalStage:
 
     def _job(self, waiting: _Waiting) -> Job:
         due_time, candidate, spans, _ = waiting
-        begun = [each.event for each in self._detector.look_ahead(self._buffers, due_time) if each.is_placed]
+        begun = self._detector.look_ahead(self._buffers, due_time)
         job = Job.cut(candidate.event, spans, self._buffers, self._recent + begun, candidate.seed_time)
         return replace(job, is_placed=candidate.is_placed)
