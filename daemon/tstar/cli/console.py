@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from tstar.cli.pace import Pace
 from tstar.errors import without_credentials
 
 
@@ -32,11 +33,22 @@ def start_logging(level: int) -> None:
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import BarColumn, Progress, ProgressColumn, TaskProgressColumn, TextColumn
 
-    with Progress(console=Console(stderr=True, soft_wrap=True), redirect_stdout=sys.stdout.isatty()) as bar:
+    pace = Pace()
+
+    class TimeLeft(ProgressColumn):
+        def render(self, task: object) -> str:
+            return pace.left(time.monotonic())
+
+    def show(done: float, total: float) -> None:
+        pace.note(done, total, time.monotonic())
+        bar.update(task, completed=done, total=total)
+
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeLeft()
+    with Progress(*columns, console=Console(stderr=True, soft_wrap=True), redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield show
 
 
 @contextmanager

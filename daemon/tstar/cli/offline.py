@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +15,7 @@ from tstar.cli.bulletin import Bulletin, print_alert
 from tstar.cli.console import progress_bar
 from tstar.cli.flags import time_flag
 from tstar.cli.options import ConfigOption, DatabaseOption, EndOption, InventoryOption, StartOption, VelocityModelOption
+from tstar.cli.pace import Pace
 
 if TYPE_CHECKING:
     from tstar.ingest.sources import WaveformSource
@@ -143,15 +143,13 @@ class ProgressLog:
         self._description = description
         self._bar = bar
         self._clock = clock
-        self._first_done: float | None = None
-        self._started_s = self._logged_s = clock()
+        self._pace = Pace()
+        self._logged_s = clock()
 
     def __call__(self, done: float, total: float) -> None:
         self._bar(done, total)
         now_s = self._clock()
-        if self._first_done is None:  # a resumed run does not start at nought
-            self._first_done = done
-        if now_s - self._logged_s >= _LOG_INTERVAL_S and done > self._first_done:
-            left = timedelta(seconds=round((now_s - self._started_s) * (total - done) / (done - self._first_done)))
-            logger.info("%s: %.1f%% done, %s left", self._description, 100 * done / total, left)
+        self._pace.note(done, total, now_s)
+        if now_s - self._logged_s >= _LOG_INTERVAL_S and (left := self._pace.left(now_s)):
+            logger.info("%s: %.1f%% done, %s", self._description, 100 * done / total, left)
             self._logged_s = now_s
