@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -43,6 +44,7 @@ class Database:
         self.queues_notices = True
         """False in an archive run that was not asked to notify, so that no daemon sends its alerts later."""
         self._lock: sqlite3.Connection | None = None
+        self._turn = threading.RLock()
 
     @classmethod
     def open(cls, path: Path | str, *, write: bool) -> Self:
@@ -62,6 +64,12 @@ class Database:
             cause = "not a tstar database" if foreign else f"cannot open the database: {error}"
             raise InputError(f"{path}: {cause}") from error
         return db
+
+    def for_this_thread(self) -> "Database":
+        """Another connection to write with. The two take turns, so neither times out behind the other."""
+        other = Database.open(self.path, write=True)
+        other.queues_notices, other._turn = self.queues_notices, self._turn
+        return other
 
     def claim(self) -> None:
         """Become the only daemon on this database, until it is closed. Readers and short commands are not kept out."""
@@ -88,7 +96,7 @@ class Database:
     def atomic(self) -> Iterator[None]:
         """Write all of it or none. Blocks nest."""
         # A transaction that reads first cannot wait for the write lock later, so it is taken at once.
-        with self._transaction("BEGIN IMMEDIATE"), self.sql.atomic():
+        with self._turn, self._transaction("BEGIN IMMEDIATE"), self.sql.atomic():
             yield
 
     @contextmanager

@@ -57,6 +57,11 @@ class Turn(NamedTuple):
     place: Place
     is_final: bool
 
+    def close(self, db: Database) -> None:
+        """Take a finished event off the queue, in the transaction that stores its result."""
+        if self.is_final:
+            dequeue(db, self.place.position)
+
 
 class Backlog:
     """The queue of waiting events, in the database. What an earlier daemon left there is measured first."""
@@ -110,11 +115,6 @@ class Backlog:
             else:
                 return Turn(task, place, is_final)
         return None
-
-    def close_turn(self, turn: Turn) -> None:
-        """Take a finished event off the queue, in the transaction that stores its result."""
-        if turn.is_final:
-            dequeue(self._db, turn.place.position)
 
     def _choose(self) -> Place:
         """One turn in each round is the oldest's, or a long swarm would starve the monitor."""

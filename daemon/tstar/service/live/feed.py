@@ -21,7 +21,7 @@ from tstar.records.times import iso_time
 from tstar.records.waveforms import Segment, Window
 from tstar.service.live.late import LateData
 from tstar.service.live.links import channel_ids
-from tstar.service.live.task_queue import TaskQueue, stored_resume_times
+from tstar.service.live.task_queue import TaskQueue
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.local_stage import LocalStage
 from tstar.service.pipeline.pipeline import Pipeline
@@ -143,11 +143,11 @@ class LiveFeed:
     def use_late_data(self, now_s: float = math.inf) -> None:
         """Find and complete events with the late samples. Without `now_s`, no more samples are expected."""
         queue = self._task_queue
-        queue.save_resume_point()
-        stored_until = min(stored_resume_times(queue.db).get(LocalStage.name, -math.inf), first_waiting_time(queue.db))
+        stored_until = min(queue.resume_times().get(LocalStage.name, -math.inf), first_waiting_time(queue.db))
         for task in self._late.search(self._context, queue.calibration.get, self.pipeline.distant, stored_until, now_s):
             queue.submit(task, "late")
-        self._late.sweep(self._context, queue.calibration.get(), stored_until, now_s)
+        for completion in self._late.sweep(self._context, queue.calibration.get(), stored_until, now_s):
+            queue.submit(completion, "late")
 
     def _advance(self, records: Sequence[Segment], now_s: float) -> None:
         self._take_in(records, now_s)

@@ -8,6 +8,8 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from tstar.activity.direct_waves import DirectWaves
 from tstar.distant.matching import LONGEST_P_S
@@ -24,7 +26,7 @@ from tstar.service.pipeline.distant_stage import DistantStage
 from tstar.service.pipeline.jobs import NEIGHBOURHOOD_S, Job
 from tstar.service.pipeline.local_stage import LocalStage
 from tstar.service.pipeline.scan_stage import SCAN_S, ScanStage
-from tstar.service.pipeline.stages import Task
+from tstar.service.pipeline.stages import Outcome, Task
 from tstar.store.database import Database, StorageError
 from tstar.store.events import events_between
 from tstar.store.revision import is_final_and_near
@@ -73,6 +75,27 @@ class _Run:
         """Events whose samples end before this have all that is to be expected."""
         last_time = self.late_until + _SPAN_S
         return last_time if now_s - self.heard_s > _IDLE_S else min(self.end_time, last_time)
+
+
+@dataclass(frozen=True, eq=False)
+class _Completion:
+    """A task that is its own result: the event's other samples are in the database."""
+
+    event: Event
+    late: Sequence[Segment]
+    context: Context
+    calibration: Calibration | None
+    seed_time: float = math.inf
+
+    def compute(self) -> Self:
+        return self
+
+    def store(self, db: Database) -> Outcome:
+        is_there = is_final_and_near(db, self.event.id)  # it may have been replaced while this waited
+        if is_there and StoredEvent(db, self.context, self.event).complete(self.late, self.calibration):
+            stations = sorted({segment.channel.station_id for segment in self.late})
+            logger.info("Completed event %s with late data from %s", self.event.id, ", ".join(stations))
+        return Outcome()
 
 
 class LateData:
@@ -148,8 +171,8 @@ class LateData:
             if tail_s:  # storing a scan again adds only what is new
                 yield from ScanStage(context, buffers, start_time, calibration, distant.is_passing).finish(start_time)
 
-    def sweep(self, context: Context, calibration: Calibration | None, stored_until: float, now_s: float) -> None:
-        """Complete the events that can be. Every event before `stored_until` must be in the database."""
+    def sweep(self, context: Context, calibration: Calibration | None, stored_until: float, now_s: float) -> list[Task]:
+        """Tasks that complete the events that can be. Every event before `stored_until` must be in the database."""
         self._swept_s, self._is_urgent = now_s, False
         due: dict[ChannelId, list[tuple[_Run, float]]] = defaultdict(list)
         events: dict[str, Event] = {}
@@ -159,9 +182,11 @@ class LateData:
                     due[channel].append((run, until))
                     around = Window(run.swept_time - _SPAN_S, min(until, run.late_until + _SPAN_S))
                     events |= {event.id: event for event in events_between(self._db, around)}
+        tasks: list[Task] = []
         for event in sorted(events.values(), key=lambda event: event.origin.time):
             try:
-                self._complete(event, context, calibration, due)
+                if late := self._late_samples(event, context, due):
+                    tasks.append(_Completion(event, late, context, calibration))
             except StorageError:
                 raise
             except Exception:
@@ -171,6 +196,7 @@ class LateData:
                 run.swept_time = until
             self._runs[channel] = [run for run in self._runs[channel] if run.swept_time < run.late_until + _SPAN_S]
         self._runs = {channel: runs for channel, runs in self._runs.items() if runs}
+        return tasks
 
     def _is_new(self, record: Segment) -> bool:
         """What a restart or a reconnect reads again has been searched."""
@@ -186,27 +212,19 @@ class LateData:
             run.heard_s, self._is_urgent = -math.inf, True
         del runs[:-_MAX_RUNS]
 
-    def _complete(
-        self,
-        event: Event,
-        context: Context,
-        calibration: Calibration | None,
-        due: dict[ChannelId, list[tuple[_Run, float]]],
-    ) -> None:
+    def _late_samples(
+        self, event: Event, context: Context, due: dict[ChannelId, list[tuple[_Run, float]]]
+    ) -> list[Segment]:
         if not is_final_and_near(self._db, event.id):
-            return
-        stored = StoredEvent(self._db, context, event)
-        late = [
+            return []
+        return [
             segment
-            for sensor, span in stored.spans
+            for sensor, span in StoredEvent(self._db, context, event).spans
             for channel in sensor.channels
             for run, until in due.get(channel.id, ())
             if run.swept_time < span.end_time <= until and span.start_time < run.late_until
             for segment in run.buffer.read(span)
         ]
-        if late and stored.complete(late, calibration):
-            stations = sorted({segment.channel.station_id for segment in late})
-            logger.info("Completed event %s with late data from %s", event.id, ", ".join(stations))
 
 
 def _is_part_of(job: Job, stored: Event, model: VelocityModel) -> bool:

@@ -60,17 +60,19 @@ class Writer:
     """Hears of the alerts that no event caused."""
     settings: Settings = field(default_factory=Settings)
 
-    def store(
-        self, computed: Iterable[Computed], save_place: Callable[[], None], submitted_s: float | None = None
-    ) -> list[Outcome]:
-        """Commit the results in order, together with the place to resume from, and then tell the listeners.
+    def store(self, computed: Iterable[Computed], save_place: Callable[[], None]) -> list[Outcome]:
+        self.tell(outcomes := self.commit(computed, save_place))
+        return outcomes
 
-        `submitted_s` is when their samples were complete, by the monotonic clock.
-        """
+    def commit(self, computed: Iterable[Computed], save_place: Callable[[], None]) -> list[Outcome]:
+        """Write the results in order, in one transaction with the place to resume from."""
         with self.db.atomic():
             outcomes = [self._write(each) for each in computed]
             save_place()
-        delay_s = 0.0 if submitted_s is None else time.monotonic() - submitted_s
+        return outcomes
+
+    def tell(self, outcomes: Iterable[Outcome], delay_s: float = 0.0) -> None:
+        """Let the listeners hear of results that have been committed."""
         for outcome in outcomes:
             alerts = outcome.alerts
             for measured in outcome.events:
@@ -78,7 +80,6 @@ class Writer:
                 alerts = ()
             for change in alerts:
                 self.on_alert(change)
-        return outcomes
 
     def _write(self, computed: Computed) -> Outcome:
         """A faulty result leaves no trace but in the log."""
