@@ -1,3 +1,3 @@
 """Earthquake spectra and site attenuation for volcano observatories."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
