@@ -1,4 +1,4 @@
-"""Print the figures on alerts in docs/volcano-alerts.md. Real data are read from TSTAR_FIELD_DATA.
+"""Print the figures on alerts in docs/accuracy.md. Real data are read from TSTAR_FIELD_DATA.
 
 The amplitude series have no waveforms, so synthetic noise is shaped by them. `--replay` sends it through the whole
 pipeline; without it, only the amplitude stage runs, which is several times faster and raises no swarm.

@@ -1,4 +1,4 @@
-"""Print the synthetic figures of docs/accuracy-attenuation.md, and try the commands on TSTAR_FIELD_DATA."""
+"""Print the synthetic figures of docs/accuracy.md, and try the commands on TSTAR_FIELD_DATA."""
 
 import argparse
 import json

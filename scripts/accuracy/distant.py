@@ -1,4 +1,4 @@
-"""Print the figures of docs/distant-events.md: python -m scripts.accuracy.distant DATA_FOLDER [PART...]"""
+"""Print the figures of docs/accuracy.md: python -m scripts.accuracy.distant DATA_FOLDER [PART...]"""
 
 import logging
 import sys

@@ -1,4 +1,4 @@
-"""Print the location figures of docs/detection.md, from the sharp detector alone: no families, and no measuring."""
+"""Print the location figures of docs/accuracy.md, from the sharp detector alone: no families, and no measuring."""
 
 import argparse
 import csv

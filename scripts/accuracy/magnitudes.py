@@ -1,4 +1,4 @@
-"""Magnitudes against every real reference, for docs/accuracy-measurement.md.
+"""Magnitudes against every real reference, for docs/accuracy.md.
 
 python -m scripts.accuracy.magnitudes DATA_FOLDER
 """

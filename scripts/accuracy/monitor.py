@@ -1,4 +1,4 @@
-"""Print the figures on real recordings of docs/accuracy-attenuation.md. They are read from TSTAR_FIELD_DATA.
+"""Print the figures on real recordings of docs/accuracy.md. They are read from TSTAR_FIELD_DATA.
 
 Measured events and databases are kept in the folder `--work`, so a second run only repeats the monitor.
 """

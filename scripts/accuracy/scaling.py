@@ -1,4 +1,4 @@
-"""Print the figures of docs/scaling.md. Real recordings are read from TSTAR_FIELD_DATA."""
+"""Print the figures of docs/accuracy.md. Real recordings are read from TSTAR_FIELD_DATA."""
 
 import os
 import sys

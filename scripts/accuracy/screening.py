@@ -1,4 +1,4 @@
-"""The figures in docs/screening.md: what the screen marks in real records, and what it does with faults put in."""
+"""The figures in docs/accuracy.md: what the screen marks in real records, and what it does with faults put in."""
 
 import argparse
 import logging

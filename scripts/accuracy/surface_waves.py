@@ -1,4 +1,4 @@
-"""Print the figures of docs/rupture-surface-waves.md. Real recordings are read from TSTAR_FIELD_DATA."""
+"""Print the figures of docs/accuracy.md. Real recordings are read from TSTAR_FIELD_DATA."""
 
 import argparse
 import os

@@ -8,7 +8,7 @@ place where the record suddenly grows is held against what an instrument does in
 - Garbage is white up to the Nyquist frequency, so it did not come through the digitiser's filter.
 
 Roughness is the size of the fourth difference, which passes little but the top of the band. The ratios below were
-chosen as the lowest that left the earthquakes of the real sets in docs/screening.md unmarked.
+chosen as the lowest that left the earthquakes of the real sets in docs/field-data.md unmarked.
 """
 
 from collections.abc import Iterator

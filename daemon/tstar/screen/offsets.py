@@ -12,7 +12,7 @@ from tstar.records.waveforms import Segment, Window
 
 _SMOOTHING_S = 0.4  # takes out a local earthquake's waves, and leaves the pulse of a 1 Hz sensor
 _NOISE_S = 4.0
-# Chosen on the S windows of the real sets in docs/screening.md, where hardly any but overdriven sensors pass all three.
+# Chosen on the S windows of the sets in docs/field-data.md, where hardly any but overdriven sensors pass all three.
 _MIN_SHARE_OF_PEAK = 0.3
 _MIN_OVER_NOISE = 6.0
 _MAX_UNDONE = 0.2  # of the swing's area

@@ -7,7 +7,7 @@ Saturation shows in three ways, by where in the chain it happens:
 - In an amplifier or a feedback loop, the crests are only compressed, and that adds overtones.
 
 Saturated samples stay in the record, since they still give onsets and lower bounds. The verdict is for a window.
-The limits were chosen on the strongest windows of the real sets named in docs/screening.md.
+The limits were chosen on the strongest windows of the real sets named in docs/field-data.md.
 """
 
 import math

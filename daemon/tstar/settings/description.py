@@ -107,13 +107,7 @@ def _default(field: FieldInfo) -> object:
 
 
 def _key(name: str, field: FieldInfo, default: object) -> KeyDescription:
-    bounds = [
-        f"{words} {getattr(constraint, bound):g}"
-        for bound, words in _BOUNDS.items()
-        for constraint in field.metadata
-        if isinstance(getattr(constraint, bound, None), int | float)
-    ]
-    kind = ", ".join([_kind(field.annotation), *bounds])
+    kind = ", ".join([_kind(field.annotation), *_bounds(field)])
     is_hidden = default is None or ("secret" in kind and bool(default))
     return KeyDescription(
         name,
@@ -123,6 +117,18 @@ def _key(name: str, field: FieldInfo, default: object) -> KeyDescription:
         None if is_hidden else toml_value(default),
         toml_value(field.examples[0]) if field.examples else None,
     )
+
+
+def _bounds(field: FieldInfo) -> list[str]:
+    limits = {
+        bound: f"{getattr(constraint, bound):.10g}"
+        for bound in _BOUNDS
+        for constraint in field.metadata
+        if isinstance(getattr(constraint, bound, None), int | float)
+    }
+    if limits.keys() == {"ge", "le"}:
+        return [f"{limits['ge']} to {limits['le']}"]
+    return [f"{_BOUNDS[bound]} {limit}" for bound, limit in limits.items()]
 
 
 def _kind(annotation: Any) -> str:

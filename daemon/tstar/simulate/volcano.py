@@ -1,4 +1,16 @@
-"""A synthetic volcano whose every parameter is known. It shares no code with the measurements that it tests."""
+"""A synthetic volcano whose every parameter is known. It shares no code with the measurements that it tests.
+
+- The source is a Brune pulse from a random double couple. P's corner is 1.5 times S's.
+- Waves spread as 1/r, with the impedances at source and station and a free-surface factor of 2.
+- They are absorbed by exp(-pi f t*) with minimum phase. For S, t* = T/Q + site t*. P takes vs/vp of the site's t*.
+- Half of a direct wave's energy keeps its radiation pattern, and the other half trails the pulse as noise.
+- The coda is noise under a single-scattering envelope. It is independent between stations and, outside a family,
+  between quakes, however close they are.
+- Each site has one resonance at 3 to 14 Hz, which the microseism and the cultural noise pass through too.
+- The instruments have nominal poles and zeros, a causal anti-alias filter, and clip at 24 bits.
+
+For clean pulses, set `scattering_per_km` and `scattered_share` to 0 and `resonance_gain` to 1.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
