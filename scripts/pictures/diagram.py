@@ -13,10 +13,10 @@ BOXES = [  # left, top, width, height, colour, title, lines
      ["10 minutes at full rate", "3 hours at 10 Hz", "spool file, after an outage"]),
     (300, 140, 230, 116, THREAD, "3  Stages",
      ["distant earthquakes", "triggers, picks, locations", "slow onsets and repeats", "amplitudes, tremor, eruptions"]),
-    (620, 140, 200, 76, THREAD, "4  Worker thread", ["spectra, magnitudes,", "classes"]),
-    (300, 286, 230, 76, THREAD, "5  Writer", ["families, swarms,", "attenuation monitor"]),
-    (20, 430, 150, 76, TABLES, "Samples", ["waveforms,", "continuous, amplitudes"]),
-    (182, 430, 160, 76, TABLES, "Results", ["detections, events,", "measurements"]),
+    (610, 140, 190, 76, THREAD, "4  Measuring", ["spectra, magnitudes,", "classes"]),
+    (610, 246, 190, 76, THREAD, "5  Writer", ["families, swarms,", "attenuation monitor"]),
+    (20, 430, 165, 76, TABLES, "Samples", ["waveforms, amplitudes,", "continuous"]),
+    (197, 430, 145, 76, TABLES, "Results", ["detections, events,", "measurements"]),
     (354, 430, 150, 76, TABLES, "Memory", ["families, state,", "attenuation_state"]),
     (516, 430, 140, 76, TABLES, "Analyses", ["calibrations,", "ruptures"]),
     (668, 430, 152, 76, TABLES, "Outbox", ["alerts, notices,", "deliveries"]),
@@ -24,20 +24,24 @@ BOXES = [  # left, top, width, height, colour, title, lines
     (330, 560, 270, 56, THREAD, "6  Background processes", ["calibration, rupture analyses"]),
     (630, 560, 190, 56, THREAD, "6  Delivery", ["a thread for each receiver"]),
 ]  # fmt: skip
-FRAMES = [(20, 106, 530, 272, "2  The processing loop"), (10, 402, 820, 116, "SQLite tables")]
+FRAMES = [
+    (20, 106, 530, 170, "2  The processing loop"),
+    (590, 106, 230, 236, "The worker thread"),
+    (10, 402, 820, 116, "SQLite tables"),
+]
 ARROWS = [
     "M220 48H268",
     "M355 76V92H225V138",
     "M250 188H298",
-    "M530 178H618",
-    "M720 216V324H532",
-    "M415 362V400",
+    "M530 178H608",
+    "M705 216V244",
+    "M705 322V400",
     "M145 518V558",
     "M440 518V558",
     "M570 560V508",
     "M744 506V558",
 ]
-LABELS = [(575, 170, "tasks"), (635, 316, "results, in order"), (482, 395, "one transaction")]
+LABELS = [(570, 170, "tasks"), (600, 378, "in order, one transaction each")]
 
 
 def text(x: float, y: float, words: str, style: str = 'text-anchor="middle"') -> str:

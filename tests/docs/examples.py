@@ -13,6 +13,7 @@ from tests.ingest.dataselect_service import Handler, dataselect_service
 from tests.measure.field import segments_of
 
 ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PUBLIC_SERVICE = "https://service.earthscope.org"
 DEFAULT_VIEW = "http://127.0.0.1:8740"
 TUTORIAL_END = "2004-09-24T01:10"

@@ -2,10 +2,9 @@
 
 import re
 
-from tests.docs.examples import ROOT
+from tests.docs.examples import PAGES, ROOT
 
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 
 def prose(page):
