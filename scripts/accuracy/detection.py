@@ -27,6 +27,8 @@ from tstar.simulate.volcano import Volcano  # noqa: E402
 
 LOCAL = Path(os.environ.get("TSTAR_FIELD_DATA", ROOT.parent / "shared" / "data")) / "local"
 ANDORRA_NEAREST_FIRST = ("PAND", "ARBS", "CEST", "CSOR", "SALF", "CORG", "GENF")
+FIRST_EVENT_NEAREST = ("SALF", "CEST", "CORG")
+FIRST_EVENT_S_LAG_S = 4.5  # its small repeats show only as S
 
 
 def replay(name):
@@ -44,9 +46,9 @@ def field(_):
             print(f"  main shock {found.epicentres_km[1]:.2f} km off, Mw {found.pairs[1][1].source.mw.value:.2f}")
 
 
-def matched_times(stream, template_times):
+def matched_times(stream, template_times, stations=ANDORRA_NEAREST_FIRST[:3]):
     """First arrivals of the sequence's earthquakes, by matched filter: an oracle that shares nothing with a trigger."""
-    near = obspy.Stream([trace for trace in stream if trace.stats.station in ANDORRA_NEAREST_FIRST[:3]])
+    near = obspy.Stream([trace for trace in stream if trace.stats.station in stations])
     near = near.copy().filter("bandpass", freqmin=4, freqmax=16)
     templates = [near.slice(time - 0.3, time + 4.5) for time in map(obspy.UTCDateTime, template_times)]
     _, similarities = correlation_detector(near, templates, heights=1, distance=3)
@@ -76,6 +78,11 @@ def coincidence(plot):
     print(f"{len(truths)} earthquakes by matched filter")
     for name, rows in (("all detections", detections), ("located ones", located), ("found by picks", picked)):
         print(f"  tstar, {len(rows)} {name}: {true_and_false(list(map(seconds, rows)), truths)}")
+    # The catalogue's first event lies elsewhere, so the templates above cannot find its repeats.
+    s_time = references[0] + FIRST_EVENT_S_LAG_S
+    others = [time - FIRST_EVENT_S_LAG_S for time in matched_times(stream, [s_time], FIRST_EVENT_NEAREST)]
+    verdict = true_and_false(list(map(seconds, detections)), sorted(truths + others))
+    print(f"  all detections, counting also the {len(others)} matches of the catalogue's first event: {verdict}")
     for low_hz, high_hz in ((2, 15), (10, 20), (7, 28)):
         verticals = stream.select(component="Z").copy().filter("bandpass", freqmin=low_hz, freqmax=high_hz)
         for ratio, stations in product((3, 3.5, 4, 5), (3, 4, 5)):
