@@ -37,6 +37,9 @@ _MIN_TOP_HZ = 12.0  # half an octave above 8 Hz
 _MAX_NEAR_S = 10.0  # of S; at a Q of 100 it has then lost nine tenths at 8 Hz
 _MAX_SWELLING_S = 25.0  # the slowest events at Gareloi peak after 20 s
 _FADED_SHARE = 0.2  # of the energy so far; what rises again after that is another signal
+# A jump by this much within this time is a new signal, once S has passed. They were chosen on the swarm at St Helens.
+_LOUDER_ENERGY_RATIO, _BREAK_IN_S = 6.0, 1.5
+_EARLY_CODA_S = 2.0  # the end of a signal's window, which S has passed even on slow ground
 _MIN_STEADY_S = 8.0  # a coda falls by half in about this time
 _QUIET_SHARE = 0.2  # a low quantile, so that a second event does not pass for tremor
 
@@ -106,13 +109,15 @@ def examine(record: Record, noise: Window, signal: Window, coda_start_time: floa
     a signal begins, the more absorption is accepted as the reason for a dull spectrum.
     """
     wide = record.envelope(_ONSET_BAND)
-    signal = _with_swelling(record, wide, signal)
+    end_time = _louder_signal_time(record, wide, signal)
+    signal = _with_swelling(record, wide, noise, signal)
+    signal = Window(signal.start_time, min(signal.end_time, end_time))
     spectrum = net_spectrum(record.power(signal, has_onset=True), record.power(noise, has_onset=False), record.band)
     if spectrum is None:
         return None
     envelope = record.envelope(_strongest_band(spectrum))
     background = mean(envelope[record.steps(noise)])
-    after_onset = smoothed(envelope[record.steps(signal).start :])
+    after_onset = smoothed(envelope[record.steps(Window(signal.start_time, end_time))])
     late = after_onset[round((coda_start_time - signal.start_time) / STEP_S) :]
     steadiness = 0.0
     if len(late) * STEP_S >= _MIN_STEADY_S and after_onset.max() > background:
@@ -138,10 +143,20 @@ def _strongest_band(spectrum: NetSpectrum) -> Band:
     return Band(float(peak_hz / 2), float(2 * peak_hz))
 
 
-def _with_swelling(record: Record, envelope: Floats, signal: Window) -> Window:
+def _louder_signal_time(record: Record, envelope: Floats, signal: Window) -> float:
+    """When a much louder signal breaks in after the direct waves, or else the end of the record."""
+    level = smoothed(envelope, _JUMP_S)[record.steps(signal).start :]
+    lag = round(_BREAK_IN_S / STEP_S)
+    breaks_in = level[lag:] > _LOUDER_ENERGY_RATIO * np.maximum.accumulate(level)[:-lag]
+    breaks_in[: max(round((signal.duration_s - _EARLY_CODA_S) / STEP_S) - lag, lag)] = False
+    return signal.start_time + STEP_S * int(breaks_in.argmax()) if breaks_in.any() else record.window.end_time
+
+
+def _with_swelling(record: Record, envelope: Floats, noise: Window, signal: Window) -> Window:
     """The window, drawn out past the peak of a signal that goes on growing."""
     level = smoothed(envelope)[record.steps(Window(signal.start_time, signal.start_time + _MAX_SWELLING_S))]
-    has_faded = level < _FADED_SHARE * np.maximum.accumulate(level)
+    background = mean(envelope[record.steps(noise)])
+    has_faded = level - background < _FADED_SHARE * (np.maximum.accumulate(level) - background)
     has_faded[: round(signal.duration_s / STEP_S)] = False
     peak_time = signal.start_time + STEP_S * int(np.argmax(level * ~np.logical_or.accumulate(has_faded)))
     return Window(signal.start_time, min(max(signal.end_time, peak_time + _SMOOTHING_S), record.window.end_time))

@@ -18,6 +18,7 @@ _OUTLASTS = "the coda outlasts the record"
 
 _END_ENERGY_RATIO = 4.0  # a coda ends at twice the noise's amplitude, as is usual after Lee and others (1972)
 _INTRUDER_ENERGY_RATIO = 6.0  # over the lowest level so far; a judgement, to tell a second signal from scatter
+_NOISE_OVER_LOWEST = 2.0  # the smoothed energy of steady noise seldom falls below half of its mean
 _MIN_FIT_S = 4.0  # longer than the envelope's smoothing
 _MIN_DECAY = 1.5  # energy in a coda falls at least as the square of time (Aki and Chouet 1975); less is no coda yet
 _MAX_EXTRAPOLATION = 3.0  # times the length seen
@@ -37,6 +38,8 @@ def coda_of(envelope: Floats, step_s: float, background: float, peak_within_s: f
 
     If the record ends first, or another signal comes, the decay so far is carried on as a power of time.
     """
+    # What came before the onset may have been the coda of another signal, and not the noise.
+    background = min(background, _NOISE_OVER_LOWEST * float(envelope[len(envelope) // 2 :].min()))
     peak = int(np.argmax(envelope[: max(round(peak_within_s / step_s), 1)]))
     fading = envelope[peak:]
     (intruders,) = np.nonzero(fading > _INTRUDER_ENERGY_RATIO * np.minimum.accumulate(fading))
