@@ -13,6 +13,7 @@ from _networks import START, playback, wide_context, wide_noise
 
 from tstar.network.metadata import from_obspy
 from tstar.records.waveforms import Window
+from tstar.screen.samples import LOOK_AHEAD_S
 from tstar.service.live.daemon import Daemon
 from tstar.service.pipeline.context import Context
 from tstar.service.pipeline.jobs import needed_spans
@@ -48,7 +49,7 @@ def swarm(settings, events):
     sensors, delays_s = context.inventory.sensors_at(START), []
     for event, wall_time in stored:
         spans = needed_spans(event, sensors, context.model, context.settings.measurement)
-        delays_s.append(wall_time - lead_s - max(span.end_time for _, span in spans))
+        delays_s.append(wall_time - lead_s - max(span.end_time for _, span in spans) - LOOK_AHEAD_S)
     found = sum(any(abs(event.origin.time - quake.time) < 1 for event, _ in stored) for quake in quakes)
     print(f"30 stations, an event every 5 s: {found} of {events} found, {len(stored) - found} others")
     median_s, p99_s, most_s = np.percentile(delays_s, [50, 99, 100])

@@ -15,9 +15,10 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import obspy
+from _field import folder_of, model_file
 
 from tstar import api
-from tstar.service.pipeline import local_task as local
+from tstar.service.pipeline import detections as local
 
 HERE = Path(__file__).resolve().parent
 WARM_UP_SET = "kj-microquakes"
@@ -48,12 +49,11 @@ class Cost(NamedTuple):
 
 
 def measure(folder: Path, scratch: Path) -> int:
-    model = folder / "velocity_model.csv"
     ids = api.measure(
         folder / "waveforms",
         catalog=folder / "catalog.xml",
         inventory=folder / "stations.xml",
-        velocity_model=model if model.exists() else None,
+        velocity_model=model_file(folder),
         db=Path(tempfile.mkdtemp(dir=scratch)) / "tstar.db",
     )
     return len(ids)
@@ -104,15 +104,12 @@ def time_sourcespec(environment: Path, folder: Path, scratch: Path, count: int) 
     return [timing["cpu_s"] for timing in timings]
 
 
-def main(data: Path, environment: Path | None, count: int) -> None:
-    if not (data / "local").is_dir():
-        print(f"No field data at {data}: set TSTAR_FIELD_DATA.")
-        return
+def main(environment: Path | None, count: int) -> None:
     if environment is None:
         print(HOW_TO_GET)
     print(f"{'':14} tstar_ms  without_monitor  SourceSpec_ms  events  ratio  without_monitor")
     for name in SETS:
-        folder = data.resolve() / "local" / name
+        folder = folder_of(f"local/{name}")
         with tempfile.TemporaryDirectory() as scratch:
             costs = [time_tstar(folder, Path(scratch)) for _ in range(PASSES)]
             theirs_s = time_sourcespec(environment.resolve(), folder, Path(scratch), count) if environment else []
@@ -130,5 +127,4 @@ if __name__ == "__main__":
     )
     parser.add_argument("--events", type=int, default=28, help="at most, of each set, for SourceSpec")
     arguments = parser.parse_args()
-    field_data = os.environ.get("TSTAR_FIELD_DATA", HERE.parents[2] / "shared" / "data")
-    main(Path(field_data), arguments.sourcespec, arguments.events)
+    main(arguments.sourcespec, arguments.events)
