@@ -14,7 +14,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.signal import find_peaks
 
@@ -125,7 +124,7 @@ def _matches(traces: Traces, family_id: str, template: Template, window: Window,
         return
     for peak in first + find_peaks(sums[first:stop], height=_MIN_SIGNIFICANCE * sigma, distance=2 * _FINE_RATE_HZ)[0]:
         place = (peak + _vertex(sums[peak - 1 : peak + 2])) / _OVERSAMPLING
-        fits = [fit for trace, shift in shifts.items() if (fit := _fit(traces, template.band_hz, trace, place + shift))]
+        fits = _fits(traces, template.band_hz, shifts, place)
         if len({_station(fit.trace) for fit in fits}) >= max(min_stations, 1):
             # A ringing coda is more like a ringing template than noise is, whatever its source.
             local_sigma = _LOCAL_SIGMA_SHARE * _sigma(sums[max(peak - _LOCAL_SAMPLES, 0) : peak + _LOCAL_SAMPLES])
@@ -160,27 +159,34 @@ def _sigma(sums: Floats) -> float:
     return MAD_TO_SIGMA * median(np.abs(sums[sums != 0])) if sums.any() else 0.0
 
 
-def _fit(traces: Traces, band_hz: Band, trace: TemplateTrace, place: float) -> _Fit | None:
-    samples = traces.filtered(trace.channel, band_hz)
-    first, stop = math.floor(place) - _MAX_LAG, math.floor(place) + TEMPLATE_SAMPLES + _MAX_LAG
-    if first < 1 or stop + 3 > len(samples) or np.isnan(samples[first - 1 : stop + 3]).any():
-        return None
-    fine = interpolated(samples, place - _MAX_LAG + np.arange(_OVERSAMPLING * (stop - first)) / _OVERSAMPLING)
-    cuts = sliding_window_view(fine, _OVERSAMPLING * TEMPLATE_SAMPLES)[:, ::_OVERSAMPLING]
-    shape = np.frombuffer(trace.samples, np.int8).astype(float)
-    products, energy = cuts @ shape, float(cuts[_NO_LAG] @ cuts[_NO_LAG])
-    if not energy:
-        return None
-    before = samples[max(first - _NOISE_SAMPLES, 0) : first] ** 2
-    before = before[np.isfinite(before)]
-    # The median of squared normal noise is 0.455 of its mean. Unlike the mean, it overlooks the signal's own P.
-    noise = _NOISE_MARGIN * median(before) / 0.455 if len(before) else 0.0
-    amplitudes = None
-    if trace.peak_counts and traces.response_key(trace.channel) == trace.response_key:
-        amplitudes = products / (shape @ shape) * 127 / trace.peak_counts
-    return _Fit(
-        trace, products / math.sqrt(energy * (shape @ shape)), 1 - noise * TEMPLATE_SAMPLES / energy, amplitudes
-    )
+def _fits(traces: Traces, band_hz: Band, shifts: Mapping[TemplateTrace, int], place: float) -> list[_Fit]:
+    """Of the channels that have samples there. To interpolate their products is the same as to interpolate them."""
+    whole, cuts, noises = [], [], []
+    for trace, shift in shifts.items():
+        samples, first = traces.filtered(trace.channel, band_hz), math.floor(place) + shift - _MAX_LAG
+        cut = samples[first - 1 : first + TEMPLATE_SAMPLES + 2 * _MAX_LAG + 3]
+        if first >= 1 and len(cut) == TEMPLATE_SAMPLES + 2 * _MAX_LAG + 4 and cut @ cut > 0:  # which NaN is not
+            before = samples[max(first - _NOISE_SAMPLES, 0) : first] ** 2
+            before = before[np.isfinite(before)]
+            # The median of squared normal noise is 0.455 of its mean. Unlike the mean, it overlooks the signal's own P.
+            noises.append(_NOISE_MARGIN * median(before) / 0.455 if len(before) else 0.0)
+            whole.append(trace)
+            cuts.append(cut)
+    if not whole:
+        return []
+    shapes = np.frombuffer(b"".join(trace.samples for trace in whole), np.int8).reshape(len(whole), -1).astype(float)
+    lags = 1 + place % 1 + np.arange(2 * _NO_LAG + 1) / _OVERSAMPLING
+    products = interpolated(np.array(list(map(np.correlate, cuts, shapes))), lags)
+    energies = np.square(interpolated(np.array(cuts), lags[_NO_LAG] + np.arange(TEMPLATE_SAMPLES))).sum(axis=1)
+    fits = []
+    for trace, row, energy, own, noise in zip(
+        whole, products, energies.tolist(), np.square(shapes).sum(axis=1).tolist(), noises, strict=True
+    ):
+        if energy:
+            is_comparable = traces.response_key(trace.channel) == trace.response_key
+            amplitudes = row * (127 / own / trace.peak_counts) if trace.peak_counts and is_comparable else None
+            fits.append(_Fit(trace, row / math.sqrt(energy * own), 1 - noise * TEMPLATE_SAMPLES / energy, amplitudes))
+    return fits
 
 
 def _match(family_id: str, time: float, significance: float, fits: Sequence[_Fit], band_hz: Band) -> Match:
@@ -189,7 +195,7 @@ def _match(family_id: str, time: float, significance: float, fits: Sequence[_Fit
         by_station[_station(fit.trace)].append(fit.by_lag)
     lags_s, places = {}, dict.fromkeys(by_station, _NO_LAG)
     for station, rows in by_station.items():
-        mean = np.mean(rows, axis=0)
+        mean = sum(rows[1:], rows[0]) / len(rows)
         if mean[place := 1 + int(mean[1:-1].argmax())] >= _CLEAR_CORRELATION:
             places[station] = place
             lags_s[station] = (place - _NO_LAG + _vertex(mean[place - 1 : place + 2])) / _FINE_RATE_HZ
@@ -236,8 +242,9 @@ def _spectrum(trace: TemplateTrace, shift: int, fft_length: int) -> Complexes:
 
 def _vertex(three: Floats) -> float:
     """Where the parabola through three values peaks, counted from the middle one."""
-    curvature = three[0] - 2 * three[1] + three[2]
-    return float(np.clip((three[0] - three[2]) / (2 * curvature), -1, 1)) if curvature < 0 else 0.0
+    before, middle, after = three.tolist()
+    curvature = before - 2 * middle + after
+    return min(max((before - after) / (2 * curvature), -1.0), 1.0) if curvature < 0 else 0.0
 
 
 def _station(trace: TemplateTrace) -> str:

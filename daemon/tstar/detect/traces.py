@@ -78,9 +78,9 @@ class Traces:
 
 
 def interpolated(samples: Floats, places: Floats) -> Floats:
-    """By Lagrange's cubic, which needs one sample before the first place and two after the last."""
+    """Along the last axis, by Lagrange's cubic, which needs one sample before the first place and two after the last."""
     index = places.astype(np.int64)
     x = places - index
-    outer = (x + 1) * samples[index + 2] - (x - 2) * samples[index - 1]
-    inner = (x - 1) * samples[index] - x * samples[index + 1]
-    return x * (x - 1) * outer / 6 + (x + 1) * (x - 2) * inner / 2
+    outer, inner = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
+    before, at, after, beyond = (samples.take(index + step, axis=-1) for step in (-1, 0, 1, 2))
+    return outer * ((x + 1) * beyond - (x - 2) * before) + inner * ((x - 1) * at - x * after)
