@@ -13,7 +13,6 @@ The limits were chosen on the strongest windows of the real sets named in docs/f
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from tstar.numerics.averages import median, quantile
@@ -32,6 +31,7 @@ _MIN_SHARE_OF_RANGE, _RANGE_QUANTILE = 0.5, 0.995
 # Bands in which a plateau may lie, as shares of the peak: wide ones for plateaus that ring, narrow ones for flat ones.
 _PLATEAU_TOPS = np.array([0.72, 0.76, 0.8, 0.85, 0.9, 0.95, 1.0, 0.94, 0.96, 0.98, 1.0])[:, None]
 _PLATEAU_DEPTHS = np.array([0.12] * 7 + [0.025] * 4)[:, None]  # as shares of their tops
+_LOWEST_PLATEAU = _PLATEAU_TOPS.min() * (1 - _PLATEAU_DEPTHS.max())
 _FLANK = 0.3, 0.8  # likewise
 _SINE_ON_TOP = np.arccos(1 - _PLATEAU_DEPTHS[:, 0])
 _SINE_TOP_SHARES = _SINE_ON_TOP / (_SINE_ON_TOP + math.asin(_FLANK[1]) - math.asin(_FLANK[0]))
@@ -40,6 +40,7 @@ _PLATEAU_SIGMAS = 2.5  # sound records stayed under 2
 
 _COMPRESSIONS = np.array([1e-3, 0.7, 0.85, 0.93, 0.98, 0.997])  # the peak over the limit; the first is no compression
 _PREDICTOR_ORDER = 8
+_LAGS, _UNIT = np.arange(_PREDICTOR_ORDER + 1)[:, None], np.eye(_PREDICTOR_ORDER + 1)
 _COMPRESSION_REACH = 96  # samples on each side of the peak
 _MIN_CRESTS = 3  # over half the peak; a lone pulse may have any shape
 _COMPRESSION_LOG_ODDS = 8.0  # sound records stayed under 7
@@ -95,7 +96,7 @@ def _plateau_sigmas(swing: Floats) -> float:
         return 0.0
     # Whole crests and troughs only.
     heights, lengths = np.maximum.reduceat(size, edges)[:-1], np.diff(edges)
-    is_tall = heights > _PLATEAU_TOPS.min() * (1 - _PLATEAU_DEPTHS.max())
+    is_tall = heights > _LOWEST_PLATEAU
     if not is_tall.any():
         return 0.0
     relative = size[edges[0] : edges[-1]][np.repeat(is_tall, lengths)] / _PLATEAU_TOPS
@@ -127,25 +128,31 @@ def _compression_log_odds(swing: Floats) -> float:
     reach = _COMPRESSION_REACH * stride
     near = swing[max(peak - reach, peak % stride) : peak + reach : stride]
     near = near[np.argmax(np.abs(near) > 0.03) :]  # nothing predicts a sharp onset, and it would drown the rest
-    crests = len(np.unique(np.cumsum(np.diff(near > 0))[np.abs(near[1:]) > 0.5]))
-    if len(near) < 8 * _PREDICTOR_ORDER or crests < _MIN_CRESTS:
+    if len(near) < 8 * _PREDICTOR_ORDER:
+        return 0.0
+    is_up = near > 0
+    if len(set((is_up[1:] != is_up[:-1]).cumsum()[np.abs(near[1:]) > 0.5].tolist())) < _MIN_CRESTS:
         return 0.0
     shares = _COMPRESSIONS[:, None] * near
-    lagged = sliding_window_view(np.arctanh(shares) / _COMPRESSIONS[:, None], _PREDICTOR_ORDER + 1, axis=1)
-    loudness = uniform_filter1d(np.diff(near, 2) ** 2, 32)[_PREDICTOR_ORDER - 2 :]
-    weighted = lagged / np.sqrt(np.abs(loudness) + 1e-12)[:, None]
-    products, unit = weighted.transpose(0, 2, 1) @ weighted, np.eye(_PREDICTOR_ORDER + 1)
-    filters = np.linalg.solve(products + 1e-12 * products[0, 0, 0] * unit, unit[None, :, -1:])
-    variances = uniform_filter1d((lagged @ (filters / filters[:, -1:]))[..., 0] ** 2, 24, axis=1)
+    # By limit, lag and sample, so that the long axis is the contiguous one.
+    lagged = (np.arctanh(shares) / _COMPRESSIONS[:, None]).take(_LAGS + np.arange(len(near) - _PREDICTOR_ORDER), axis=1)
+    loudness = _running_mean((near[2:] - 2 * near[1:-1] + near[:-2]) ** 2, 32)[_PREDICTOR_ORDER - 2 :]
+    products = (lagged / (np.abs(loudness) + 1e-12)) @ lagged.transpose(0, 2, 1)
+    filters = np.linalg.solve(products + 1e-12 * products[0, 0, 0] * _UNIT, _UNIT[None, :, -1:])
+    variances = _running_mean(((filters / filters[:, -1:]).transpose(0, 2, 1) @ lagged)[:, 0] ** 2, 24)
     log_slopes = -np.log1p(-(shares[:, _PREDICTOR_ORDER:] ** 2))
     log_likelihoods = (log_slopes - 0.5 * np.log(np.maximum(variances, 1e-20))).sum(axis=1)
     return float(log_likelihoods[1:].max() - log_likelihoods[0])
 
 
+def _running_mean(values: Floats, length: int) -> Floats:
+    return uniform_filter1d(values, length, output=np.empty_like(values))
+
+
 def _digitiser_step(record: Samples) -> float:
     """One count, also after the record was scaled to other units."""
-    steps = np.abs(np.diff(record))
-    return float(steps[steps > 0].min()) if steps.any() else math.inf
+    steps = np.abs(record[1:] - record[:-1])
+    return float(steps.min()) if len(steps := steps[steps > 0]) else math.inf
 
 
 def is_on_rail(samples: Samples, index: int, rate_hz: float) -> bool:
