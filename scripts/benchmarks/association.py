@@ -28,9 +28,8 @@ HOW_TO_GET = """PyOcto is left out. It needs an environment of its own:
 Then give --pyocto /tmp/pyocto, or set TSTAR_PYOCTO."""
 CRUST = {"vp_km_s": 5.9, "vs_km_s": 3.41, "tolerance_s": 1.0}
 # The least strength of the triggers that PyOcto gets (tstar uses all, from 0.5), and the picks that make an event.
-TRIALS = ((3.0, 8), (1.5, 8), (1.0, 10), (1.0, 8), (0.7, 12), (0.5, 14))
+TRIALS = ((3.0, 8), (1.5, 8), (1.0, 10), (1.0, 8))
 SAME_S, SAME_KM = 2.0, 10.0
-LONGEST_S = 600
 
 
 def with_tstar(array, triggers, buffers):
@@ -72,7 +71,7 @@ def with_pyocto(environment, array, triggers, least_picks):
     }
     given = json.dumps({"stations": stations, "picks": picks, "options": options, **CRUST})
     command = [environment / "bin" / "python", Path(__file__).with_name("_pyocto_timer.py")]
-    done = subprocess.run(command, input=given, stdout=subprocess.PIPE, text=True, check=True, timeout=LONGEST_S)
+    done = subprocess.run(command, input=given, stdout=subprocess.PIPE, text=True, check=True)
     answer = json.loads(done.stdout.splitlines()[-1])
     return answer["cpu_s"], answer["events"]
 
@@ -115,11 +114,7 @@ def main(environment):
             f"PyOcto, strength {strength}, {least_picks} picks",
             [t for t in triggers if t.strength >= strength],
         )
-        try:
-            show(label, given, *with_pyocto(environment, array, given, least_picks), references)
-        except subprocess.TimeoutExpired:
-            print(f"{label:36} {len(given):8} unfinished after {LONGEST_S} s by the clock")
-            break
+        show(label, given, *with_pyocto(environment, array, given, least_picks), references)
 
 
 if __name__ == "__main__":

@@ -78,7 +78,7 @@ class Traces:
 
 
 def interpolated(samples: Floats, places: Floats) -> Floats:
-    """Along the last axis, by Lagrange's cubic, which needs one sample before the first place and two after the last."""
+    """By Lagrange's cubic along the last axis. It needs one sample before the first place and two after the last."""
     index = places.astype(np.int64)
     x = places - index
     outer, inner = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
