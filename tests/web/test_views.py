@@ -166,10 +166,14 @@ def test_an_event_with_lower_bounds_alone_is_still_the_largest(db):
     assert main > 2 * small
 
 
-@pytest.mark.parametrize(("age_s", "pulse"), [(5, "live data 5 s old"), (3000, "delayed data 50 min old")])
-def test_the_status_is_of_the_data_and_not_of_the_connection(unrest, age_s, pulse):
+@pytest.mark.parametrize(
+    ("age_s", "others", "pulse"),
+    [(5, 2, "live data 5 s old"), (3000, 2, "delayed data 50 min old"), (5, 1, "2 of 4 stations data 5 s old")],
+)
+def test_the_status_is_of_the_data_and_not_of_the_connection(unrest, age_s, others, pulse):
     now = START + 3600 + age_s
     ends = {"XX.TOP": START + 3600, "XX.WEST": START + 1500, "XX.NEW": None}
+    ends |= {f"XX.S{number}": START + 3600 for number in range(others)}
     status = DaemonStatus(now, 0, START + 3600, (), tuple(StationStatus(*each, {}) for each in ends.items()), 0, 0)
     page = page_of(client_on(unrest, status=lambda: status), "/stations")
     assert words(page.get_element_by_id("pulse")).startswith(pulse)

@@ -31,7 +31,7 @@ from tstar.web.pages.network import station_places
 from tstar.web.pages.signals import ordered_stations, spectrograms
 from tstar.web.parameters import decode_cursor, encode_cursor
 from tstar.web.site import WebSite
-from tstar.web.timeframe import PageAddress, time_parameter
+from tstar.web.timeframe import PageAddress, span_address, time_parameter
 
 PAGE_ALERTS = 50
 
@@ -101,6 +101,7 @@ def alert_page(site: WebSite, db: Database, key: str) -> dict[str, Any] | None:
         "spectra": spectra_charts(db, alert),
         "charts": list(_activity_charts(db, alert, span)),
         "deliveries": deliveries_of(db, key)[-_LISTED_DELIVERIES:],
+        "activity_address": span_address("/activity", span.start_time, span.end_time + 1),
         "details": list(_flattened(alert.details)),
     }
     if alert.kind in _SEEN_IN_SIGNALS:

@@ -38,7 +38,7 @@ class StationData:
 
 
 def pulse(site: WebSite) -> Heartbeat:
-    """Only fresh data make a daemon live: a connection that delivers old data does not."""
+    """Only fresh data make a daemon live: a connection that delivers old data does not, nor do too few stations."""
     if site.status is None:
         return Heartbeat("archive", "")
     status = site.status()
@@ -49,6 +49,9 @@ def pulse(site: WebSite) -> Heartbeat:
         return Heartbeat("no data", "critical")
     if age_s > site.settings.alerts.silent_after_s:
         return Heartbeat("delayed", "warning", age_s)
+    in_use = sum(station.is_in_use(status.data_time) for station in status.stations)
+    if in_use < min(site.settings.detection.min_stations, len(status.stations)):
+        return Heartbeat(f"{in_use} of {len(status.stations)} stations", "critical", age_s)
     return Heartbeat("live", "good", age_s)
 
 

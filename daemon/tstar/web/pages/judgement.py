@@ -63,11 +63,17 @@ def checks(alert: Alert, inventory: Inventory) -> list[Check]:
         found.append(_others(alert.station_id, details.get("stations_compared", ())))
         found += [_shape(details)] if "alternative" in details else []
     else:
-        found += [
-            Check(_WEIGHTS.get(finding["favours"], "open"), f"Source or medium: {finding['text']}.")
-            for finding in details.get("findings", ())
-        ]
+        found += _source_or_medium(details.get("findings", ()))
     return [*found, *_instruments(alert, inventory)]
+
+
+def _source_or_medium(findings: Sequence[Mapping[str, str]]) -> Iterator[Check]:
+    """The findings that favour neither share one line, so that they do not bury the rest."""
+    for finding in findings:
+        if finding["favours"] in _WEIGHTS:
+            yield Check(_WEIGHTS[finding["favours"]], f"Source or medium: {finding['text']}.")
+    if undecided := [finding["text"] for finding in findings if finding["favours"] not in _WEIGHTS]:
+        yield Check("open", f"This does not tell the sources from the medium: {'; '.join(undecided)}.")
 
 
 def _phases(details: Mapping[str, Any]) -> Check:
