@@ -58,9 +58,10 @@ def is_placed(array: StationArray, location: Location) -> bool:
     share = _MAX_ERROR_SHARES[min(ranged, len(_MAX_ERROR_SHARES) - 1)]
     if origin.errors.major_km > max(_MAX_ERROR_KM, share * range_km):
         return False
-    # With one phase alone, any wave that sweeps across the stations fits some remote source.
+    # With one clear phase alone, any wave that sweeps across the stations fits some remote source.
     is_inside = array.range_km(origin.latitude, origin.longitude, origin.depth_km) < array.radius_km
-    return len({pick.phase for pick in picks}) > 1 or bool(is_inside)
+    clear_phases = {pick.phase for pair in _above(picks, _CLEAR_SNR).values() for pick in pair}
+    return len(clear_phases) > 1 or bool(is_inside)
 
 
 def _above(picks: Sequence[Pick], min_snr: float) -> dict[str, list[Pick]]:
