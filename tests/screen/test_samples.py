@@ -98,6 +98,34 @@ def test_a_tone_is_cut_for_as_long_as_it_lasts(frequency_hz):
     assert not flags[AT:5000].any() and flags[: AT - 60].all() and flags[5100:].all()
 
 
+@pytest.mark.parametrize(
+    ("wave", "length_s"),
+    [
+        (lambda t: np.sin(2 * np.pi * 21 * t) * np.minimum(t, 1), 20),
+        (lambda t: np.sin(2 * np.pi * 21 * t), 1),
+        (lambda t: np.sin(2 * np.pi * t), 20),
+        (lambda t: np.sign(np.sin(2 * np.pi * t + 0.001)), 20),
+        (lambda t: np.sin(2 * np.pi * 5 * t) + np.sin(2 * np.pi * 13 * t), 20),
+    ],
+    ids=["switched on softly", "brief", "slow", "square", "two sines"],
+)
+def test_tones_of_other_shapes_are_cut_behind_the_digitisers_filter(wave, length_s):
+    lapse = np.maximum(np.arange(24000) / 400 - 30, 0)
+    flags = kept(segment(noise() + decimate(5e4 * wave(lapse) * (lapse > 0) * (lapse < length_s), 4, ftype="fir")))
+    assert not flags[AT + 5 : AT + 100 * length_s].any() and flags[: AT - 80].all() and flags[5100:].all()
+
+
+@pytest.mark.parametrize("length", [2, 4, 5, 100])
+@pytest.mark.parametrize("mark", [-999999, 2**21])
+def test_a_mark_in_strong_shaking_is_not_taken_for_a_clipped_wave(mark, length):
+    lapse = np.maximum(np.arange(6000) / 100 - 28, 0)
+    shaking = sosfilt(butter(2, 0.3, output="sos"), np.random.default_rng(1).normal(size=6000))
+    samples = noise() + 1e5 * shaking * (1 - np.exp(-lapse)) ** 2
+    samples[AT : AT + length] = mark
+    record = segment(samples)
+    assert all(mark not in piece.samples for piece in without_marked(record, find_marks(record)))
+
+
 def test_garbage_is_cut():
     samples = noise()
     samples[AT : AT + 150] = np.random.default_rng(1).uniform(-1e6, 1e6, 150)

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from tests.measure import builders as b
+from tests.measure import field
 from tstar.measure import reasons
+from tstar.measure.event import _warn_of_size, fit_event, measure_event
+from tstar.settings.measurement import MeasurementSettings
 
 NOISE = np.random.default_rng(2).normal(120, 2, 6000)
 
@@ -60,6 +63,52 @@ def test_a_pulse_under_the_s_waves_leaves_no_value(share):
         with_changed("E", lambda x: x + share * x.max() * 3 * np.exp(-4 * lapse) * np.sin(4.4 * lapse))
     )
     assert station.ml.reason == station.t_star_s.reason == "step or pulse"
+
+
+@pytest.mark.parametrize(
+    ("shape", "reason"),
+    [
+        (lambda t: 30 * np.exp(-18 * t) * np.sin(20 * t), "step or pulse"),
+        (lambda t: 3 * np.exp(-0.05 * t) * np.sin(0.05 * t) / 0.05, "step or pulse"),
+        (lambda t: np.sin(2 * np.pi * t), "calibration tone"),
+        (lambda t: 0.3 * np.sin(2 * np.pi * 21 * t), "calibration tone"),
+    ],
+    ids=["geophone", "broadband", "slow tone", "high tone"],
+)
+def test_other_calibrations_under_real_s_waves_leave_no_value(field_data, shape, reason):
+    folder = field_data / "local" / "webnet"
+    event = field.events_of(folder)[14]
+    (recording,) = (r for r in field.recordings_at(folder, event.origin.time) if r.sensor.station_id == "WB.LBC")
+    (s_time,) = (pick.time for pick in event.picks if (pick.station_id, pick.phase) == ("WB.LBC", "S"))
+
+    def spoiled(part):
+        lapse = np.maximum(part.start_time + np.arange(len(part.samples)) / part.sample_rate_hz - s_time - 0.3, 0)
+        return replace(part, samples=np.rint(part.samples + np.ptp(part.samples) / 2 * shape(lapse)))
+
+    segments = {channel: list(map(spoiled, parts)) for channel, parts in recording.segments.items()}
+    (station,) = b.measure([replace(recording, segments=segments)], event).stations
+    assert station.ml.reason == station.t_star_s.reason == reason
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda x: 256 * x, lambda x: np.rint(x / 100), lambda x: np.rint(np.random.default_rng(0).normal(0, 2, len(x)))],
+    ids=["shifted by a byte", "wrong gain", "sensor unplugged"],
+)
+def test_a_station_far_off_the_others_is_named_and_not_measured(field_data, change, caplog):
+    folder = field_data / "local" / "webnet"
+    event, model = field.events_of(folder)[14], field.model_of(folder)
+    first, *others = (each for each in field.recordings_at(folder, event.origin.time) if each.has_data)
+    _warn_of_size.cache_clear()
+    without, found = (
+        measure_event(event, some, model, MeasurementSettings())
+        for some in (others, [b.with_samples(first, change), *others])
+    )
+    again = fit_event(event, found.stations, model, MeasurementSettings())
+    assert found.source == again.source == without.source
+    station = found.stations[0]
+    assert station.ml.reason == station.mw.reason == station.t_star_s.reason == reasons.FAR_OFF
+    assert f"{first.sensor.station_id} is not measured" in caplog.text
 
 
 def test_a_gap_over_the_signal_is_no_dead_component():

@@ -26,6 +26,8 @@ _STEPS_PER_SIGMA = 25
 _MAX_TRIALS = 2000
 _LOG_LIKELIHOOD_90 = Z_90**2 / 2  # the fall that ends a 90% interval, or a one-sided 95% one
 _AGREEMENT_SIGMAS = 3.0  # a measured value further from the result is not what it rests on
+_FAR_OFF = 1.5  # a factor of 30; boreholes and soft tuff put stations of the real sets up to 1.35 from their event
+_MIN_WITNESSES = 3
 
 
 def combine(stations: Sequence[Estimate], usual_scatter: float) -> Estimate:
@@ -60,6 +62,17 @@ def combine(stations: Sequence[Estimate], usual_scatter: float) -> Estimate:
     if is_open_below and is_open_above:
         return Estimate.absent(reasons.STATIONS_DISAGREE)
     return _bound(known, high, -1) if is_open_below else _bound(known, low, 1)
+
+
+def is_far_off(station: Estimate, event: Estimate, stations: Sequence[Estimate]) -> bool:
+    """Whether a station's value or bound is further from the event's than ground can make it, by the word of most."""
+    if station.value is None or event.measured is None:
+        return False
+    excess, side = station.value - event.measured, _SIDES[station.standing]
+    if (side * excess if side else abs(excess)) <= _FAR_OFF:
+        return False
+    apart = [abs(other.measured - event.measured) for other in stations if other.measured is not None]
+    return sum(each < _FAR_OFF / 2 for each in apart) >= max(_MIN_WITNESSES, 2 * len(apart) / 3)
 
 
 def commonest_reason(station_reasons: Iterable[str | None]) -> str:

@@ -13,7 +13,7 @@ from tstar.measure import reasons
 from tstar.measure.instrument import Band, GroundMotion, Stretch, ends_at_rate, ground_motions, instrument_band
 from tstar.records.channels import Channel, ChannelId, Response
 from tstar.records.waveforms import DISTURBANCES, Recording, SampleFault, Segment, Window, free_stretches
-from tstar.screen.offsets import has_pulse
+from tstar.screen.hidden import has_pulse, has_tone
 from tstar.screen.samples import screened
 from tstar.screen.saturation import is_clipped, is_distorted
 from tstar.screen.sensors import dead_channels, is_impossible
@@ -49,8 +49,11 @@ class Component:
     def is_distorted(self, window: Window) -> bool:
         return is_distorted(self.counts[self._index_of(window)], self.motion_in(window).velocity, window)
 
-    def has_pulse(self, window: Window) -> bool:
-        return self.response.motion == "velocity" and has_pulse(self.counts[self._index_of(window)], window)
+    def hidden_fault(self, window: Window) -> SampleFault | None:
+        counts = self.counts[self._index_of(window)]
+        if self.response.motion == "velocity" and has_pulse(counts, window):
+            return SampleFault.PULSE
+        return SampleFault.TONE if has_tone(counts, window) else None
 
     def _index_of(self, window: Window) -> int:
         if len(self.counts) == 1:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby
 from statistics import median
 
@@ -12,7 +13,7 @@ import numpy as np
 from tstar.measure import growth, reasons
 from tstar.measure.arrivals import Arrivals, arrivals_at
 from tstar.measure.brune import BruneFit, ObservedSpectrum, fit_brune
-from tstar.measure.censored import combine, commonest_reason
+from tstar.measure.censored import combine, commonest_reason, is_far_off
 from tstar.measure.components import Prepare, live_components
 from tstar.measure.magnitudes import k_law, ml_law
 from tstar.measure.neighbours import disturbances
@@ -81,17 +82,16 @@ def fit_event(
     """
     rock = model.layer_at(event.origin.depth_km)
     laws = source_laws(rock)
+    stations, ml = _sized(stations, settings)
     observations = {
         station.station_id: ObservedSpectrum.of(
             station.spectra["s"], station.s_plateau_per_moment, (log_sites or {}).get(station.station_id, 0.0)
         )
         for station in stations
-        if "s" in station.spectra
+        if "s" in station.spectra and station.ml.reason != reasons.FAR_OFF
     }
     fit = fit_brune(observations, 1e3 * rock.vs_km_s)
 
-    sized = ml_stations(stations)
-    ml = combine([station.ml for station in sized], ml_law(settings).station_scatter)
     shortfall = _shortfall([s for s in stations if s.station_id in fit.stations], fit, ml) if fit else None
     if fit and shortfall:
         fit = fit.as_bound([observations[station_id] for station_id in fit.stations])
@@ -100,6 +100,8 @@ def fit_event(
     for station in stations:
         if fit and (own := fit.stations.get(station.station_id)):
             t_star_s, mw = own.t_star_s, own_mws[station.station_id]
+        elif station.ml.reason == reasons.FAR_OFF:
+            t_star_s = mw = station.ml
         else:
             t_star_s = mw = Estimate.absent(station.rejections.get("s", reasons.NOT_AN_EARTHQUAKE))
         fitted.append(replace(station, t_star_s=t_star_s, mw=mw))
@@ -107,10 +109,30 @@ def fit_event(
     if not fit:
         reason = reasons.NOT_AN_EARTHQUAKE if observations else commonest_reason(s.mw.reason for s in fitted)
         values = dict.fromkeys(laws, Estimate.absent(reason))
-    k_rautian = combine([station.k_rautian for station in sized], k_law(settings).station_scatter)
+    k_rautian = combine([station.k_rautian for station in ml_stations(stations)], k_law(settings).station_scatter)
     ml, k_rautian = (growth.unless_saturated(size, (values["mw"], ml)) for size in (ml, k_rautian))
     source = SourceParameters(ml=ml, k_rautian=k_rautian, **values)
     return MeasuredEvent(event, source, tuple(fitted))
+
+
+def _sized(
+    stations: Sequence[StationMeasurement], settings: MeasurementSettings
+) -> tuple[Sequence[StationMeasurement], Estimate]:
+    """The stations and their ML. One that is far off loses its values, and keeps its spectra for the monitor."""
+    sizes = [station.ml for station in ml_stations(stations)]
+    ml = combine(sizes, ml_law(settings).station_scatter)
+    odd = {station.station_id for station in stations if is_far_off(station.ml, ml, sizes)}
+    if not odd:
+        return stations, ml
+    for station_id in odd:
+        _warn_of_size(station_id)
+    absent = Estimate.absent(reasons.FAR_OFF)
+    return _sized([replace(s, ml=absent, k_rautian=absent) if s.station_id in odd else s for s in stations], settings)
+
+
+@lru_cache(maxsize=4096)
+def _warn_of_size(station_id: str) -> None:
+    logger.warning("%s is not measured where its amplitude is far off the other stations'; check its gain", station_id)
 
 
 def _derived(

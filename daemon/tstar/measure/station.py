@@ -56,8 +56,8 @@ def measure_sensor(
             rejections[name] = reasons.CLIPPED
     if "s" not in rejections and _is_distorted(components, windows["s"]):
         rejections["s"] = reasons.DISTORTED
-    if "s" not in rejections and any(component.has_pulse(windows["s"]) for component in components):
-        rejections["s"] = str(SampleFault.PULSE)
+    if "s" not in rejections and (fault := _hidden_fault(components, windows["s"])):
+        rejections["s"] = str(fault)
         del windows["s"]
 
     # Close to the source there is no room for a P spectrum, but still for a peak.
@@ -123,6 +123,10 @@ def _is_distorted(components: Sequence[Component], window: Window) -> bool:
         return True
     half = Window(window.start_time, window.start_time + window.duration_s / 2)
     return half.duration_s >= _MIN_HALF_S and _is_distorted(components, half)
+
+
+def _hidden_fault(components: Sequence[Component], window: Window) -> SampleFault | None:
+    return next(filter(None, (component.hidden_fault(window) for component in components)), None)
 
 
 def _has_lost_horizontals(recording: Recording, components: Sequence[Component]) -> bool:

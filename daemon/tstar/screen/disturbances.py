@@ -4,7 +4,7 @@ Waves scatter on their way, so a record that an earthquake has made rough stays 
 place where the record suddenly grows is held against what an instrument does instead:
 
 - A spike, a step and the start of a calibration pulse are rough for a moment only.
-- A calibration tone is one sine of constant amplitude from its first cycle on. Volcanic resonances swell and decay.
+- A calibration tone repeats exactly, within a second of its start. Volcanic resonances swell and decay.
 - Garbage is white up to the Nyquist frequency, so it did not come through the digitiser's filter.
 
 Roughness is the size of the fourth difference, which passes little but the top of the band. The ratios below were
@@ -25,6 +25,7 @@ from tstar.records.arrays import Floats
 from tstar.records.waveforms import SampleFault
 from tstar.screen.runs import Run, Samples, block_length
 from tstar.screen.saturation import is_on_rail
+from tstar.screen.tones import is_sine, repeats
 
 LONGEST_S = 300.0
 """No disturbance is followed further. What is left by then is steady, and counts as the station's noise."""
@@ -41,11 +42,8 @@ _KINK_ROUGHNESS = 1.2  # over its second difference: 2 unfiltered, 1.5 filtered,
 _LASTING_SHARE = 0.3  # of its height, a block later; the back swing of a Brune pulse is 0.14
 _WHITE_SPREAD = 6.0  # between bands of a dozen spectral lines, which scatter that much by chance
 _TONE_S = 1.25
-_MIN_TONE_CYCLES = 2.5
-_MIN_TONE_OVER_NOISE = 4.0  # in rms; a weaker one could hide much misfit in the noise
-_MAX_RESONANCE_HZ = 12.0  # volcanic resonances lie below, so above it a doubtful change counts as none
-_MAX_TONE_CHANGE = 0.03  # in `_TONE_S`: a resonance at 5 Hz would need a Q above 600
-_MAX_TONE_MISFIT = 0.02  # of its amplitude: the harmonics of analogue telemetry
+_BRIEF_TONE_SAMPLES = 45
+_LATE_TONE_S = (1.1, 2.65)  # after a ramp of a second, and within the screen's look ahead
 _USUAL_S = 9
 _TRIAL_S = 5  # as long as the records that arrive garbled; from then on a disturbance must go on like an instrument's
 _MAX_FREE_MISFIT = 0.03  # of the rms; noise in a band of an octave leaves over 0.1
@@ -104,10 +102,11 @@ def disturbances(samples: Samples, rate_hz: float, first_number: int) -> Iterato
     # Floats in other units than counts have no rounding to speak of.
     one_count = float(samples.dtype.kind != "f" or bool((samples[:8] == np.rint(samples[:8])).all()))
     is_sudden = _grows(steps, count, block, one_count) | _grows(roughness, count, block, 4 * one_count)
-    judged = -1
+    next_number = 0
     for number in (np.flatnonzero(is_sudden) + _BLOCKS_BEFORE + 1).tolist():
-        if number != judged + 1 and (run := _Onset(samples, skipped + number * block, rate_hz, one_count).judge()):
-            judged = number
+        if number >= next_number and (run := _Onset(samples, skipped + number * block, rate_hz, one_count).judge()):
+            # A fault's start spreads into the next block, and a tone's ramp into several.
+            next_number = number + 1 + (_BLOCKS_BEFORE if run.fault is SampleFault.TONE else 1)
             yield run
 
 
@@ -194,29 +193,16 @@ class _Onset:
         return bool(np.ptp(self._after) > 2 * _SETTLED * swing or _largest_step(self._after) > _SETTLED * step)
 
     def _is_tone(self) -> bool:
-        """Whether one steady sine explains the record as well as the noise before it allows."""
-        steps = np.diff(self._after[2 * self._block :])
-        if len(steps) < self._tone_samples - 1:
-            return False
-        thirds = np.abs(steps[: len(steps) // 3 * 3]).reshape(3, -1).max(axis=1).tolist()
-        if min(thirds) <= 0.65 * max(thirds):  # quick, and far looser than the test at the end
-            return False
-        size, noise = steps.std(), max(np.diff(self._before).std(), self._one_count / 2)
-        if size < _MIN_TONE_OVER_NOISE * noise:
-            return False
-        cycles = np.abs(fft.rfft((steps - steps.mean()) * hann(len(steps)), 32 * len(steps))).argmax() / 32
-        if cycles < _MIN_TONE_CYCLES:
-            return False
-        # The terms that grow with time take up a change of amplitude, and the small error in the frequency.
-        lapse = np.linspace(-0.5, 0.5, len(steps), endpoint=False)
-        turn = np.exp(2j * np.pi * cycles * lapse)
-        terms = np.column_stack([turn.real, turn.imag, lapse * turn.real, lapse * turn.imag, np.ones(len(steps))])
-        weights = np.linalg.lstsq(terms, steps, rcond=None)[0]
-        change = abs(weights[:2] @ weights[2:4]) / (weights[:2] @ weights[:2])
-        misfit = (steps - terms @ weights).std()
-        is_high = cycles / len(steps) * self._rate_hz > _MAX_RESONANCE_HZ
-        doubt = 2.5 * (12 / len(steps)) ** 0.5 * noise / size if is_high else 0
-        return bool(change < _MAX_TONE_CHANGE + doubt and misfit < max(1.5 * noise, _MAX_TONE_MISFIT * size))
+        """A tone may be brief, or be switched on softly, so several spans after the block are tried."""
+        ramped, last = (round(lapse_s * self._rate_hz) - self._block for lapse_s in _LATE_TONE_S)
+        steps = np.diff(self._samples[self._start + self._block :][:last].astype(float))
+        noise = max(float(np.diff(self._before).std()), self._one_count / 2)
+        if len(steps) >= self._tone_samples - 1 and is_sine(steps[: self._tone_samples - 1], noise, self._rate_hz):
+            return True
+        for first, stop in ((0, _BRIEF_TONE_SAMPLES), (ramped, last - 1)):
+            if stop <= len(steps) and is_sine(steps[first:stop], noise, self._rate_hz, only_high=True):
+                return True
+        return len(steps) == last - 1 and repeats(steps, noise)
 
     def _is_garbage(self) -> bool:
         """At full strength from its first samples, and alike in all parts of the band, the very top too."""

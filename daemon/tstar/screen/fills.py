@@ -21,6 +21,10 @@ _FLOAT_ROUNDING = 5e-7  # four roundings of a 32-bit float
 _MIN_BENDS = 4  # six samples in line; fewer bad ones count as a spike or as steps
 _LOG_ODDS = math.log(1e12)  # against chance: 100 samples a second then give one false fill in centuries
 _JUMP = 10  # times the largest bend before it; waves grow more slowly, since the digitiser filters them
+_LEAP = 4  # times the largest step near it, into and out of a constant; a clipped wave has others as large
+_MIN_LEAP_COUNTS = 20
+_LEAP_REACH = 8  # samples on each side
+_LONGEST_LEAP_S = 2.5  # within the screen's look ahead
 _FLAT_S = 10.0  # the quietest real channels tried stay in line for under 2 s
 _FLAT_SAMPLES = 200
 _KEY_SAMPLES = 16
@@ -73,6 +77,28 @@ def straight_lines(samples: Samples, rate_hz: float) -> list[Run]:
         elif stop - first > flat + 2:
             fills.append(Run(first + flat, stop, SampleFault.FILL))
     return fills
+
+
+def leaps(samples: Samples, rate_hz: float) -> Iterator[Run]:
+    """Constants to which the record leaps, and from which it leaps back to go on as before.
+
+    In strong shaking such a mark is too small beside the waves for a spike, and may lie where a rail could.
+    """
+    firsts = np.flatnonzero(samples[_LEAP_REACH + 2 :] == samples[_LEAP_REACH + 1 : -1]) + _LEAP_REACH + 1
+    is_in_counts = samples.dtype.kind != "f" or (samples[:8] == np.rint(samples[:8])).all()
+    firsts = firsts[np.abs(samples[firsts].astype(float) - samples[firsts - 1]) > _MIN_LEAP_COUNTS * is_in_counts]
+    steps = np.diff(samples[firsts[:, None] + np.arange(-_LEAP_REACH - 1, 1)].astype(float))
+    before = np.abs(steps[:, :-1]).max(axis=1)
+    for index in np.flatnonzero(np.abs(steps[:, -1]) > _LEAP * before).tolist():
+        first = int(firsts[index])
+        stop = first + int(np.argmax(samples[first : first + round(_LONGEST_LEAP_S * rate_hz)] != samples[first]))
+        if stop == first or stop + _LEAP_REACH >= len(samples):
+            continue
+        back, *later = np.diff(samples[stop - 1 : stop + _LEAP_REACH + 1].astype(float))
+        after, is_moving = np.abs(later).max(), 2 * np.count_nonzero(later) > _LEAP_REACH
+        # A wave that is clipped from its first sample on leaves the record far rougher than it found it, or at a rail.
+        if -np.sign(steps[index, -1]) * back > _LEAP * after and after < _LEAP * before[index] and is_moving:
+            yield Run(first, stop, SampleFault.FILL)
 
 
 def _rounding(samples: Samples) -> Floats:

@@ -19,6 +19,9 @@ class Run(NamedTuple):
     interpolated: Floats | None = None
     """What to put in their place. Without it they are a gap."""
 
+    def overlaps(self, other: "Run") -> bool:
+        return self.first < other.stop and other.first < self.stop
+
 
 def block_length(rate_hz: float) -> int:
     """A quarter of a second, as far as that gives 5 to 25 samples. A digitiser's filter rings for about 25."""

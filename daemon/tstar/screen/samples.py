@@ -11,7 +11,7 @@ import numpy as np
 
 from tstar.records.waveforms import Mark, Recording, Segment
 from tstar.screen.disturbances import disturbances
-from tstar.screen.fills import COPY_REACH_S, copies, missing_values, straight_lines
+from tstar.screen.fills import COPY_REACH_S, copies, leaps, missing_values, straight_lines
 from tstar.screen.runs import Run, Samples
 
 LOOK_AHEAD_S = 3.0
@@ -38,7 +38,10 @@ def find_marks(segment: Segment, is_whole: bool = True) -> list[Mark]:
     if rate_hz >= MIN_RATE_HZ:
         first_number = math.floor(segment.start_time * rate_hz + _NUMBERING_OFFSET)
         for first, piece in list(_between(samples, runs)):
-            runs += _shifted(disturbances(piece, rate_hz, first_number + first), first)
+            found = list(disturbances(piece, rate_hz, first_number + first))
+            # What was found as a spike is interpolated, which loses less than a gap.
+            found += [run for run in leaps(piece, rate_hz) if not any(run.overlaps(other) for other in found)]
+            runs += _shifted(found, first)
     # Half a sample early, so that no edge of a mark falls on a sample.
     zero_time = segment.start_time - 0.5 / rate_hz
     return [
