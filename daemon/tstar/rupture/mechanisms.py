@@ -50,7 +50,13 @@ class Mechanism(NamedTuple):
         return np.array([tension, pressure, np.cross(tension, pressure)])
 
     def normalised(self) -> "Mechanism":
-        return Mechanism.from_vectors(*normals_and_slips(*self))
+        """With the angles in their usual ranges. A level plane keeps its strike, which its normal could not tell."""
+        strike, dip, rake = self.strike, (self.dip + 180) % 360 - 180, self.rake
+        if dip < 0:
+            strike, dip, rake = strike + 180, -dip, rake + 180
+        if dip > 90:
+            strike, dip, rake = strike + 180, 180 - dip, -rake
+        return Mechanism(float(strike % 360), float(dip), float(180 - (180 - rake) % 360))
 
 
 def normals_and_slips(strike: ArrayLike, dip: ArrayLike, rake: ArrayLike) -> tuple[Floats, Floats]:

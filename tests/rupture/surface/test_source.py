@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tstar.records.estimates import Standing
@@ -50,6 +50,7 @@ def test_the_four_equivalents_share_their_amplitudes(source):
 
 
 @given(sources)
+@example(Source(1, 0, 0, 20, 40, 1, 0, 0, 0, 0, 2))  # a level plane
 def test_putting_angles_in_range_changes_nothing(source):
     before, after = RADIATION.of_sources(np.array([source, upright(source)]))
     assert 0 <= upright(source).dip <= 90
