@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws numbers that it finds in the modules imported so far, which undoes the seed. It has no switch.
+providers._get_local_constants = lambda: providers._local_constants
 
 FIELD_DATA = Path(os.environ.get("TSTAR_FIELD_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
