@@ -109,7 +109,7 @@ def test_a_job_is_fitted_against_the_calibration(db):
 def test_the_schedule_calibrates_in_another_process(db, caplog):
     caplog.set_level(logging.INFO)
     settings = Settings(database=db.path, calibration=CalibrationSettings(interval_s=0.2))
-    with Schedule(Context(settings, None, None), None):
+    with Schedule(Context(settings, None, None), None, None):
         deadline_s = time.monotonic() + 120
         while "Made calibration 1 from 10 events" not in caplog.text and time.monotonic() < deadline_s:
             time.sleep(0.05)

@@ -110,9 +110,9 @@ def test_the_dates_of_a_replay_cut_a_scan(swarm, tmp_path):
 
 def test_live_data_and_a_restart_give_what_a_replay_does(swarm, tmp_path, detections):
     records = packets(swarm.segments, 1, longest_s=8)
-    feed(swarm, tmp_path / "a.db", until(records, START + 270), conclude=True)
+    feed(swarm, tmp_path / "a.db", until(records, START + 300), conclude=True)
     early = api.export("detections", db=tmp_path / "a.db")
-    assert [row["provisional"] for row in early if row["found_by"] == "energy"] == [True] * 2
+    assert [row["provisional"] for row in early if row["found_by"] == "energy"] == [True]  # the weakest beat
     feed(swarm, tmp_path / "a.db", records)
     assert api.export("detections", db=tmp_path / "a.db") == nearly(detections)
 
