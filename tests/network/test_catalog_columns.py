@@ -94,6 +94,7 @@ def test_zero_degrees_keep_their_sign(origins_of):
     [
         ("lat,a,lon,b", "19,30.02,155,15.7", "may be minutes"),
         ("lat,lon,EW", "19.5,155.25,", "hemisphere is blank"),
+        ("lat,dir,lon,dir", "19.5,N,155.25,O", "write W or E"),
         ("lat,NS,lon", "-19.5,N,155.25", "denies its hemisphere"),
         ("lat,lon", "19.5,155.25-", "is not a number"),
         ("lat,lat_min,lon,lon_min", "19,,155,15", "no latitude minutes"),
@@ -141,3 +142,16 @@ def test_depths_in_metres_do_not_pass_for_km(origins_of, caplog):
     assert "have no unit" not in caplog.text
     origins_of(table(650, 420))
     assert "have no unit" in caplog.text
+    with pytest.raises(InputError, match="depth_m"):
+        origins_of(table(650, 1420, 3200).replace("depth", "depth_km"))
+    with pytest.raises(InputError, match="count upwards"):
+        origins_of(table(-5.3, -8.2, -3))
+    assert len(origins_of(table(-2.3, -1.2, 0))) == 3
+
+
+@pytest.mark.parametrize(
+    ("title", "is_doubted"), [("Times in JST", True), ("# all times are local", True), ("Times in GMT", False)]
+)
+def test_a_title_that_names_another_zone_is_warned_of(origins_of, caplog, title, is_doubted):
+    origins_of(f"{title}\ntime,lat,lon,depth\n2022-02-01 02:03:00.3,42.5,1.46,5.3\n")
+    assert ("are read as UTC" in caplog.text) == is_doubted

@@ -74,6 +74,12 @@ def test_two_places_without_dates_are_not_chosen_between(inventory_of):
         inventory_of(sample("xseed", "RESP.BW.FURT..EHZ"), places="sta,lat,lon,elev\nFURT,48.1,11,5\nFURT,48.2,11,5")
 
 
+def test_a_table_without_elevations_is_enough_to_detect(inventory_of):
+    inventory = inventory_of(places="name,lat,lon\nA,42.5,1.4\n")
+    assert [(site.station, site.latitude, site.elevation_m) for site in inventory.sites] == [("A", 42.5, 0)]
+    assert "at sea level" in inventory.notes[0]
+
+
 def test_elevations_keep_their_unit(inventory_of):
     rows = "\nA,19.5,-155.2,1.25\nB,19.6,-155.2,2.411\n"
     assert inventory_of(places="station,lat,lon,Elevation (km)" + rows).sites[0].elevation_m == 1250

@@ -47,6 +47,7 @@ _PICK_COLUMNS = {
 _DEPTH_UNITS_PER_KM = {"depth_km": 1, "depth_m": 1000, "depth": 1}
 # Below the crust. Catalogues of such events exist, but a volcano's depths in metres look the same.
 _DOUBTFUL_DEPTH_KM = 100
+_HIGHEST_VOLCANO_KM = 7
 # No first arrival takes longer, anywhere on Earth.
 _LONGEST_TRAVEL_TIME_S = 3600
 
@@ -88,24 +89,26 @@ def _depth_column(table: Table) -> str:
     column = next((column for column in _DEPTH_UNITS_PER_KM if column in table), None)
     if column is None:
         raise InputError(f"{table.name}: no column headed depth_km")
-    if column == "depth":
-        _require_km(table)
-    return column
-
-
-def _require_km(table: Table) -> None:
-    """Depths without a unit are km, as at the USGS. One impossible depth among shallow ones is only a bad row."""
     depths = []
     for row in table.rows:
         with suppress(RowError):
-            depths.append(row.number("depth"))
+            depths.append(row.number(column) / _DEPTH_UNITS_PER_KM[column])
+    if column != "depth_m":
+        _require_km(table, depths, has_unit=column != "depth")
+    if depths and max(depths) <= 0 and min(depths) < -_HIGHEST_VOLCANO_KM:
+        raise InputError(f"{table.name}: the depths seem to count upwards; below sea level they must be positive")
+    return column
+
+
+def _require_km(table: Table, depths: list[float], has_unit: bool) -> None:
+    """Depths without a unit are km, as at the USGS. One impossible depth among shallow ones is only a bad row."""
     impossible = sum(not DEPTH_RANGE_KM[0] <= depth <= DEPTH_RANGE_KM[1] for depth in depths)
     is_deep = bool(depths) and median(map(abs, depths)) > _DOUBTFUL_DEPTH_KM
     if impossible > (0 if is_deep else max(1, len(depths) / 10)):
         raise InputError(
             f"{table.name}: the depths cannot be km below sea level; head the column depth_m if they are metres"
         )
-    if is_deep:
+    if is_deep and not has_unit:
         log.warning("%s: the depths have no unit and are read as km; head the column depth_m for metres", table.name)
 
 

@@ -43,14 +43,16 @@ _Lines = list[tuple[int, str]]
 
 
 def parse_station_table(text: str, name: str, notes: list[str]) -> list[Site]:
-    table = parse_table(text, name, _COLUMNS, required=("station", "latitude", "longitude", "elevation_m"))
+    table = parse_table(text, name, _COLUMNS, required=("station", "latitude", "longitude"))
+    if not (has_heights := "elevation_m" in table):
+        notes.append(f"{name}: no column is headed elevation_m, so its stations are put at sea level")
     places, sites = Places(table), []
     for row in table.rows:
         try:
             site = Site(
                 *station_codes(row),
                 *places.of(row),
-                _metres(row, "elevation_m", *_ELEVATION_RANGE_M),
+                _metres(row, "elevation_m", *_ELEVATION_RANGE_M) if has_heights else 0.0,
                 _metres(row, "depth_m", 0, _MAX_DEPTH_M) if row.has("depth_m") else 0.0,
                 _date(row, "start_time", -math.inf),
                 _date(row, "end_time", math.inf),
@@ -61,7 +63,7 @@ def parse_station_table(text: str, name: str, notes: list[str]) -> list[Site]:
     if "scale" in table.keys:
         notes.append(f"{name}: its gains are not read, as its columns are not those of FDSN station text")
     heights_m = [abs(site.elevation_m) for site in sites]
-    is_unitless = table.key("elevation_m") in map(heading_key, _ELEVATION)
+    is_unitless = has_heights and table.key("elevation_m") in map(heading_key, _ELEVATION)
     # No network lies wholly within 9 m of sea level and is also surveyed to the centimetre.
     if is_unitless and len(set(heights_m)) > 1 and max(heights_m) < 9 and any(round(m * 10, 6) % 1 for m in heights_m):
         raise InputError(f"{name}: the elevations look like km; head the column elevation_km or elevation_m")

@@ -32,8 +32,8 @@ _THICKNESS_KEYS = frozenset(map(heading_key, spellings(_THICKNESS, (*_IN_KM, *_I
 _RANGES = {"top_depth_km": (-10, 2900), "vp_km_s": (0.1, 14), "vs_km_s": (0.03, 8)}
 # Below this ratio the bulk modulus would be negative.
 _MIN_VP_VS = (4 / 3) ** 0.5
-# No sediments are 25 km thick and no crust 100 km; below 700 km every Earth model has over 10 km/s.
-_MIN_VP_KM_S_BELOW_KM = {25: 4.0, 100: 6.8, 700: 9.0}
+# No loose ground is 10 km thick, no sediments 25 km and no crust 100 km; below 700 km all models have over 10 km/s.
+_MIN_VP_KM_S_BELOW_KM = {10: 3.0, 25: 4.0, 100: 6.8, 700: 9.0}
 # No earthquake is deeper, so a whole-Earth model is cut here.
 _MAX_NODE_DEPTH_KM = 800
 # A gradient in the last layer has no end, so it is followed only to the speed of the uppermost mantle, or this far.

@@ -38,6 +38,7 @@ PLACE_COLUMNS = {
 }
 _PARTS = {"minutes": ("min", "mins", "minute", "minutes", "mn", "m", "мин"), "seconds": ("sec", "seconds", "s", "сек")}
 _HEMISPHERE = ("hemisphere", "hemi", "hem", "h", "dir", "direction", "sign")
+_WEST_OR_EAST = "o"  # oeste and ouest, but also Ost
 _BETWEEN_PARTS = re.compile(r"[\s°'\"\u2032\u2019\u201d:]+|(?<=\d)-(?=\s?\d)")
 
 
@@ -69,7 +70,7 @@ def _claim_columns(table: Table, axis: _Axis) -> None:
                 break
     letters = axis.positive[0] + axis.negative[0]
     named = {*map(heading_key, axis.headings(*_HEMISPHERE, letters)), letters, letters[::-1]}
-    sides = {"", *letters, axis.positive, axis.negative}
+    sides = {"", *letters, axis.positive, axis.negative, *[_WEST_OR_EAST] * (axis is _LONGITUDE)}
     for position, key in enumerate(table.keys):
         is_near = first - 1 <= position <= last + 1 or key in _HEMISPHERE
         if key in named or (is_near and {""} != {cell.lower() for cell in table.cells_at(position)} <= sides):
@@ -111,6 +112,8 @@ def _parse_angle(text: str, axis: _Axis) -> tuple[float, str]:
     """The value and the hemisphere's letter, if any, of `-42.5`, `42°30'01"N`, `W155.28` or `42N30.02`."""
     plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
     letters = axis.positive[0] + axis.negative[0]
+    if axis is _LONGITUDE and plain.endswith(_WEST_OR_EAST):
+        raise ValueError("has an O, which is west in some languages and east in others; write W or E")
     if re.fullmatch(r"\S*\d[.,]\d+e[+-]\d+", plain):  # an exponent, not east
         sides = []
     else:

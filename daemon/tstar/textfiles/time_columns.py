@@ -27,7 +27,11 @@ _VAGUE_ZONE_HEADINGS = ("zone", "offset", "utc", "gmt")
 _OFFSET = re.compile(r"(?:UTC?|GMT|Z)?\s*(?:([+\u2212-]?)\s*(\d\d?)(?::?(\d\d)|([.,]\d+))?)?", re.IGNORECASE)
 _LOOKS_LIKE_ZONE = re.compile(r"(UTC|GMT).*|[+-]\d\d?(:?\d\d)?|[A-Z]{2,3}T|[A-Z][a-z]+/[A-Z]\w+|(?i:local)")
 _UTC_IN_HEADING = re.compile(r"(?:utc|gmt|(?<![a-z])(?:ut|tu|z)(?![a-z]))(?:\s*([+\u2212-]\s*\d[\d:.]*))?")
-_LOCAL_TIMES = re.compile(r"local\s+time|hora\s+local|heure\s+locale|местное|(UTC|GMT)\s*[+-]\s*0?[1-9]", re.IGNORECASE)
+_LOCAL_TIMES = re.compile(
+    r"local\s+time|hora\s+local|heure\s+locale|местное|(UTC|GMT)\s*[+-]\s*0?[1-9]"
+    r"|times?\b.{0,12}\b(local|(?-i:[A-Z]{1,2}[SD]T|CET|WIB|WITA?|MSK))\b",
+    re.IGNORECASE,
+)
 _ABOUT_THE_RECORD = re.compile("updat|modif|creat|load|lddate|review|publi|outc")
 _UNSTATED = ""
 _MAX_OFFSET_H = 14  # the zones in use span -12 to +14
