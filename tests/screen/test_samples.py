@@ -126,6 +126,14 @@ def test_a_mark_in_strong_shaking_is_not_taken_for_a_clipped_wave(mark, length):
     assert all(mark not in piece.samples for piece in without_marked(record, find_marks(record)))
 
 
+@pytest.mark.parametrize("period", [40, 100])
+def test_one_spike_does_not_hide_the_next(period):
+    clean = noise()
+    record = segment(clean + 5000 * (np.arange(6000) % period == 20))
+    (piece,) = without_marked(record, find_marks(record))
+    assert np.abs(piece.samples - clean).max() < 100
+
+
 def test_garbage_is_cut():
     samples = noise()
     samples[AT : AT + 150] = np.random.default_rng(1).uniform(-1e6, 1e6, 150)

@@ -22,6 +22,10 @@ _MIN_BENDS = 4  # six samples in line; fewer bad ones count as a spike or as ste
 _LOG_ODDS = math.log(1e12)  # against chance: 100 samples a second then give one false fill in centuries
 _JUMP = 10  # times the largest bend before it; waves grow more slowly, since the digitiser filters them
 _LEAP = 4  # times the largest step near it, into and out of a constant; a clipped wave has others as large
+_LONE_LEAP = 8  # more for one sample, as no repeated value speaks against chance
+# A judgement. The steady ticks of a GPS are smaller, and must stay in the noise since they cannot be found under waves.
+_MIN_LONE_COUNTS = 1000
+_CUBIC = np.array([[-1, 4, 0, 4, -1]]) / 6  # interpolates the middle one of five samples
 _MIN_LEAP_COUNTS = 20
 _LEAP_REACH = 8  # samples on each side
 _LONGEST_LEAP_S = 2.5  # within the screen's look ahead
@@ -80,25 +84,31 @@ def straight_lines(samples: Samples, rate_hz: float) -> list[Run]:
 
 
 def leaps(samples: Samples, rate_hz: float) -> Iterator[Run]:
-    """Constants to which the record leaps, and from which it leaps back to go on as before.
+    """Constants and lone samples to which the record leaps, and from which it leaps back to go on as before.
 
-    In strong shaking such a mark is too small beside the waves for a spike, and may lie where a rail could.
+    Only the nearest samples count, so neither strong shaking nor an earlier spike hides them.
     """
-    firsts = np.flatnonzero(samples[_LEAP_REACH + 2 :] == samples[_LEAP_REACH + 1 : -1]) + _LEAP_REACH + 1
+    sizes = np.abs(np.diff(samples.astype(np.float32)))
     is_in_counts = samples.dtype.kind != "f" or (samples[:8] == np.rint(samples[:8])).all()
-    firsts = firsts[np.abs(samples[firsts].astype(float) - samples[firsts - 1]) > _MIN_LEAP_COUNTS * is_in_counts]
-    steps = np.diff(samples[firsts[:, None] + np.arange(-_LEAP_REACH - 1, 1)].astype(float))
-    before = np.abs(steps[:, :-1]).max(axis=1)
-    for index in np.flatnonzero(np.abs(steps[:, -1]) > _LEAP * before).tolist():
+    least = _LEAP * np.maximum(sizes[_LEAP_REACH - 1 : -1], sizes[_LEAP_REACH - 2 : -2])
+    firsts = np.flatnonzero(sizes[_LEAP_REACH:] > least) + _LEAP_REACH + 1
+    firsts = firsts[sizes[firsts - 1] > _MIN_LEAP_COUNTS * is_in_counts]
+    before = sizes[np.arange(-_LEAP_REACH - 1, -1)[:, None] + firsts].max(axis=0, initial=0)
+    for index in np.flatnonzero(sizes[firsts - 1] > _LEAP * before).tolist():
         first = int(firsts[index])
         stop = first + int(np.argmax(samples[first : first + round(_LONGEST_LEAP_S * rate_hz)] != samples[first]))
         if stop == first or stop + _LEAP_REACH >= len(samples):
             continue
-        back, *later = np.diff(samples[stop - 1 : stop + _LEAP_REACH + 1].astype(float))
-        after, is_moving = np.abs(later).max(), 2 * np.count_nonzero(later) > _LEAP_REACH
-        # A wave that is clipped from its first sample on leaves the record far rougher than it found it, or at a rail.
-        if -np.sign(steps[index, -1]) * back > _LEAP * after and after < _LEAP * before[index] and is_moving:
-            yield Run(first, stop, SampleFault.FILL)
+        later = sizes[stop : stop + _LEAP_REACH]
+        after, goes_back = later.max(), (samples[first] > samples[stop]) == (samples[first] > samples[first - 1])
+        if not goes_back or sizes[stop - 1] <= _LEAP * after:
+            continue
+        if stop - first > 1:
+            # A wave that is clipped from its first sample on leaves the record far rougher than before, or at a rail.
+            if after < _LEAP * before[index] and 2 * np.count_nonzero(later) > _LEAP_REACH:
+                yield Run(first, stop, SampleFault.FILL)
+        elif min(sizes[first - 1], sizes[first]) > max(_LONE_LEAP * max(before[index], after), _MIN_LONE_COUNTS):
+            yield Run(first, stop, SampleFault.SPIKE, _CUBIC @ samples[first - 2 : first + 3].astype(float))
 
 
 def _rounding(samples: Samples) -> Floats:

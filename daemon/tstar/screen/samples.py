@@ -39,7 +39,6 @@ def find_marks(segment: Segment, is_whole: bool = True) -> list[Mark]:
         first_number = math.floor(segment.start_time * rate_hz + _NUMBERING_OFFSET)
         for first, piece in list(_between(samples, runs)):
             found = list(disturbances(piece, rate_hz, first_number + first))
-            # What was found as a spike is interpolated, which loses less than a gap.
             found += [run for run in leaps(piece, rate_hz) if not any(run.overlaps(other) for other in found)]
             runs += _shifted(found, first)
     # Half a sample early, so that no edge of a mark falls on a sample.
