@@ -7,7 +7,6 @@ from tests.measure import builders as b
 from tests.measure import field
 from tstar.measure import reasons
 from tstar.measure.event import _warn_of_size, fit_event, measure_event
-from tstar.records.channels import Response
 from tstar.settings.measurement import MeasurementSettings
 
 NOISE = np.random.default_rng(2).normal(120, 2, 6000)
@@ -55,12 +54,6 @@ def test_samples_in_other_units_than_the_response_expects_are_not_measured(scale
     station = b.measure_first(b.with_samples(recording, lambda x: scale * x))
     assert station.ml.reason == station.t_star_s.reason == reasons.IMPOSSIBLE_LEVEL
     assert "Z is not measured" in caplog.text
-
-
-def test_a_gain_that_puts_the_noise_below_the_earths_is_not_believed():
-    response = Response("in mm/s", "velocity", 1e12, lambda frequencies_hz: 1e3 * b.flat_velocity(frequencies_hz))
-    (station,) = b.measure([replace(b.recording("XX.A"), sensor=b.sensor("XX.A", response))]).stations
-    assert station.ml.reason == reasons.IMPOSSIBLE_LEVEL
 
 
 @pytest.mark.parametrize("share", [1, 3, 30])

@@ -16,8 +16,7 @@ _ODD_GAIN = 30.0
 _DIGITISER_NOISE_COUNTS = 12.0  # rms step; that of a 24-bit digitiser with no sensor is a few counts
 _MIN_SECONDS = 4
 
-_MIN_VELOCITY_M_S = 6e-11  # a tenth of Peterson's (1993) low-noise model above 3 Hz
-_NOISE_S = (1.5, 5.5)  # from the start of a record, after the filters' taper
+_MIN_VELOCITY_M_S = 6e-11  # peak; a tenth of Peterson's (1993) low-noise model above 3 Hz
 _MAX_VELOCITY_M_S = 10.0  # the strongest shaking on record is near 3 m/s
 _MIN_COUNTS_PER_UNIT = 100.0  # a smaller sensitivity says that the samples are not counts
 
@@ -94,9 +93,5 @@ def is_impossible(response: Response, counts: Segment, velocity: Segment) -> boo
         return False
     if not _MIN_VELOCITY_M_S < np.abs(velocity.samples).max() < _MAX_VELOCITY_M_S:
         return True
-    # Noise that the digitiser resolves is real, and cannot be lower than the Earth's. A synthetic record may have none.
-    early = Window(*(counts.start_time + lapse_s for lapse_s in _NOISE_S))
-    if counts.covers(early) and velocity.within(early).std() < _MIN_VELOCITY_M_S:
-        return bool(np.median(np.abs(np.diff(counts.within(early)))) >= 1)
     # Samples that a program has already turned into metres a second, beside a response that expects counts.
     return bool(abs(response.sensitivity) > _MIN_COUNTS_PER_UNIT and np.ptp(counts.samples) < 0.5)
