@@ -2,6 +2,7 @@
 
 Usage: python scripts/kill_test.py [KILLS [SEED [CALIBRATION_INTERVAL_S]]]
 
+The stream has earthquakes with a rise in t*, then a family of long-period events, some too weak to locate, then tremor.
 Scheduled calibration follows the computer's clock. With it on, only what it does not bear on can be compared.
 """
 
@@ -15,6 +16,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from multiprocessing.sharedctypes import Synchronized
 from pathlib import Path
 
@@ -24,13 +26,17 @@ from tstar.service.pipeline.context import Context
 from tstar.settings.addresses import Address
 from tstar.settings.root import Settings
 from tstar.simulate.playback import OrderedSource, PlaybackServer
-from tstar.simulate.volcano import SiteChange, Volcano, cone_stations
+from tstar.simulate.signals import Resonance, record_with
+from tstar.simulate.volcano import SUMMIT_LATITUDE, SUMMIT_LONGITUDE, Quake, SiteChange, Volcano, cone_stations
 from tstar.store.database import Database
 from tstar.store.exports.writing import write_export
 
 START = 1_704_067_200.0
 QUAKES, QUAKES_BEFORE_CHANGE, INTERVAL_S = 32, 18, 50.0
-SPAN = Window(START, START + QUAKES * INTERVAL_S + 160)
+DRUMBEAT_TIME, DRUMBEAT_S, DRUMBEAT_M_S = START + QUAKES * INTERVAL_S + 100, 25.0, (1e-6, 3e-7, 1.5e-7) * 3
+TREMOR_TIME, TREMOR_S = START + 2040, 480.0
+SPAN = Window(START, START + 2760)
+ALERT_KINDS = {"attenuation_station", "swarm", "eruption_signal", "tremor"}
 PIECE_S = 10
 HELD_BACK_S = 45.0  # the server sends in batches
 LIMIT_S = 900.0
@@ -112,6 +118,7 @@ def exported(database: Path) -> dict[str, list[dict]]:
             write_export(db, table, "json", text := io.StringIO())
             tables[table] = json.loads(text.getvalue())
         tables["notices"] = list(db.rows("SELECT alert_key, number, action FROM notices ORDER BY 1, 2"))
+        tables["continuous"] = list(db.rows("SELECT * FROM continuous ORDER BY station, time_s"))
         tables["calibrations"] = list(db.rows("SELECT id FROM calibrations"))
         if (verdict := db.sql.execute("PRAGMA integrity_check").fetchone()[0]) != "ok":
             raise SystemExit(f"{database.name} is damaged: {verdict}")
@@ -122,7 +129,13 @@ def main(kills: int = 50, seed: int = 0, calibration_interval_s: int = 0) -> int
     volcano = Volcano(3, cone_stations(5))
     quakes = volcano.draw_quakes(QUAKES, START + 70, INTERVAL_S, mw_range=(1.9, 2.8))
     volcano = volcano.with_site_change(SiteChange(quakes[QUAKES_BEFORE_CHANGE].time - 5, 0.022), "XX.V02")
-    segments = volcano.record(quakes, SPAN)
+    vent = Quake(DRUMBEAT_TIME, SUMMIT_LATITUDE, SUMMIT_LONGITUDE, 0.0, 1.0, family="vent")
+    signals = [
+        Resonance(replace(vent, time=DRUMBEAT_TIME + beat * DRUMBEAT_S), velocity_m_s=velocity_m_s)
+        for beat, velocity_m_s in enumerate(DRUMBEAT_M_S)
+    ]
+    signals.append(Resonance(replace(vent, time=TREMOR_TIME), driven_s=TREMOR_S))
+    segments = record_with(volcano, signals, SPAN, quakes)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         common = {
@@ -147,9 +160,7 @@ def main(kills: int = 50, seed: int = 0, calibration_interval_s: int = 0) -> int
                 break
     kinds = sorted(alert["kind"] for alert in calm["alerts"])
     print("kinds of alert:", ", ".join(kinds))
-    return int(
-        calm != killed or "attenuation_station" not in kinds or (calibration_interval_s > 0 and not calibrations[1])
-    )
+    return int(calm != killed or not set(kinds) >= ALERT_KINDS or (calibration_interval_s > 0 and not calibrations[1]))
 
 
 if __name__ == "__main__":

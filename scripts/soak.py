@@ -1,8 +1,9 @@
 """Stream days of synthetic data with faults into `tstar run`, and follow its memory. Linux only.
 
-Usage: python scripts/soak.py [DAYS]
+Usage: python scripts/soak.py [DAYS], in steps of 0.25
 
-Ten three-component stations at 50 Hz. Six half hours, with one earthquake each, are made once and then shuffled.
+Ten three-component stations at 50 Hz. Six half hours are made once and then shuffled. Each has one earthquake and two
+long-period events of one family.
 """
 
 import json
@@ -24,12 +25,14 @@ from tests.simulate.faults import with_faults
 from tstar.records.waveforms import Segment, Window
 from tstar.settings.addresses import Address
 from tstar.simulate.playback import OrderedSource, PlaybackServer
-from tstar.simulate.volcano import Volcano, cone_stations
+from tstar.simulate.signals import Resonance, record_with
+from tstar.simulate.volcano import SUMMIT_LATITUDE, SUMMIT_LONGITUDE, Quake, Volcano, cone_stations
 from tstar.store.database import Database
 
 START = 1_704_067_200
 DAY_S, LEG_S, HOUR_S, BLOCK_S, PIECE_S = 86400, 21600, 3600, 1800, 60
 BLOCKS = 6
+BEATS = ((200, 1e-6), (1500, 2e-7))  # seconds into a block, and m/s; the weaker needs a template
 COUNTED = ("events", "detections", "calibrations")
 PATIENCE = "[ingest]\nmax_wait_s = 3\n"  # or at this speed the late station would pass for part of the catch-up
 CALIBRATION = "[calibration]\ninterval_s = 60\nmin_events = 10\n"
@@ -47,7 +50,9 @@ class Telemetry:
         for number in range(BLOCKS):
             window = Window(START + number * BLOCK_S, START + (number + 1) * BLOCK_S)
             quakes = self.volcano.draw_quakes(1, window.start_time + 600, 3000, mw_range=(1.9, 2.8))
-            self._blocks.append(with_faults(self.volcano.record(quakes, window), 3, number))
+            vent = Quake(window.start_time, SUMMIT_LATITUDE, SUMMIT_LONGITUDE, 0.0, 1.0, family="vent")
+            beats = [Resonance(replace(vent, time=vent.time + at_s), velocity_m_s=size) for at_s, size in BEATS]
+            self._blocks.append(with_faults(record_with(self.volcano, beats, window, quakes), 3, number))
 
     def leg(self, start_time: int) -> Iterator[list[Segment]]:
         stations = [station.id for station in self.volcano.stations]
@@ -107,22 +112,22 @@ def resident_mb(pid: int) -> float:
     return int(line.split()[1]) / 1024
 
 
-def play_day(telemetry: Telemetry, day: int, feed: Address, port: int, daemon: subprocess.Popen) -> list[float]:
+def play(telemetry: Telemetry, legs: range, feed: Address, port: int, daemon: subprocess.Popen) -> list[float]:
     """Returns the daemon's memory, sampled every second."""
     samples = []
-    for start_time in range(START + day * DAY_S, START + (day + 1) * DAY_S, LEG_S):
+    for start_time in legs:
         span = Window(start_time, start_time + LEG_S)
         last_second = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(span.end_time - PIECE_S))
         with PlaybackServer(OrderedSource(telemetry.channels, span, telemetry.leg(start_time)), feed, 0):
             while data_time(port) < last_second:
                 if daemon.poll() is not None:
-                    raise SystemExit(f"the daemon exited with status {daemon.returncode} on day {day + 1}")
+                    raise SystemExit(f"the daemon exited with status {daemon.returncode} before {last_second}")
                 samples.append(resident_mb(daemon.pid))
                 time.sleep(1)
     return samples
 
 
-def main(days: int = 30) -> int:
+def main(days: float = 30) -> int:
     telemetry, feed, port = Telemetry(), Address("127.0.0.1", free_port()), free_port()
     with tempfile.TemporaryDirectory() as name:
         folder, levels = Path(name), []
@@ -136,24 +141,30 @@ def main(days: int = 30) -> int:
         with subprocess.Popen([*command, "--listen", f"127.0.0.1:{port}"], stdout=subprocess.DEVNULL) as daemon:
             try:
                 print(
-                    "day  last_mb  median_mb  peak_mb  events  played  detections  calibrations  database_mb",
+                    " day  last_mb  median_mb  peak_mb  events  played  detections  calibrations  database_mb",
                     flush=True,
                 )
-                for day in range(days):
-                    samples = play_day(telemetry, day, feed, port, daemon)
+                legs = range(START, START + round(days * DAY_S), LEG_S)
+                legs_a_row = DAY_S // LEG_S if days > 1 else 1
+                for first in range(0, len(legs), legs_a_row):
+                    played_s = min(first + legs_a_row, len(legs)) * LEG_S
+                    samples = play(telemetry, legs[first : first + legs_a_row], feed, port, daemon)
                     levels.append(resident_mb(daemon.pid))
                     with Database.open(folder / "soak.db", write=False) as db:
                         events, detections, calibrations = (db.sql[name].count for name in COUNTED)
-                        counts = f"{events:7d} {(day + 1) * DAY_S // BLOCK_S:7d} {detections:11d} {calibrations:13d}"
+                        played = played_s // BLOCK_S * (1 + len(BEATS))
+                        counts = f"{events:7d} {played:7d} {detections:11d} {calibrations:13d}"
                         size_mb = db.path.stat().st_size / 1e6
                     memory = f"{levels[-1]:8.0f} {statistics.median(samples):10.0f} {max(samples):8.0f}"
-                    print(f"{day + 1:3d} {memory} {counts} {size_mb:12.0f}", flush=True)
+                    print(f"{played_s / DAY_S:4g} {memory} {counts} {size_mb:12.0f}", flush=True)
             finally:
                 daemon.terminate()
+    if days <= 1:
+        return 0  # the buffers fill for hours, so growth is judged only from the end of day one
     growth = max(levels) / levels[0] - 1
     print(f"At its highest, memory at the end of a day lay {growth:.1%} above that after day one")
     return int(growth > MAX_GROWTH)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*map(float, sys.argv[1:])))
