@@ -68,20 +68,16 @@ def member_event(template_event: Event, family: Family, match: Match) -> Event:
     return Event(time_id(origin.time), origin, picks, template_event.kind, located_by="family")
 
 
-def with_relative_ml(member: MeasuredEvent, template: MeasuredEvent, match: Match) -> MeasuredEvent:
+def with_relative_ml(member: MeasuredEvent, template: MeasuredEvent, relative_amplitude: float | None) -> MeasuredEvent:
     """A member whose peaks are lost in the noise still has a size: the template's ML, plus log10 of their ratio.
 
     A lower bound stays one, since the clipping that caused it spoils the ratio too.
     """
     ml, own = template.source.ml, member.source.ml
-    if (
-        own.standing in (Standing.MEASURED, Standing.LOWER_BOUND)
-        or ml.measured is None
-        or match.relative_amplitude is None
-    ):
+    if own.standing in (Standing.MEASURED, Standing.LOWER_BOUND) or ml.measured is None or relative_amplitude is None:
         return member
     sigma = math.hypot(ml.sigma or 0.0, _RELATIVE_ML_SIGMA)
-    relative = Estimate.normal(ml.measured + math.log10(match.relative_amplitude), sigma)
+    relative = Estimate.normal(ml.measured + math.log10(relative_amplitude), sigma)
     return replace(member, source=replace(member.source, ml=relative))
 
 

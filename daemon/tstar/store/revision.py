@@ -42,6 +42,14 @@ def is_final_and_near(db: Database, event_id: str) -> bool:
     return any(list(db.rows(f"{query} (SELECT 1 FROM distant_events WHERE event_id = ?1)", [event_id])))
 
 
+def template_link(db: Database, event_id: str) -> tuple[str, float | None] | None:
+    """For an event at its family's place: the template's event, and the amplitude of this one over that."""
+    query = """SELECT families.event_id, relative_amplitude FROM events
+        JOIN detections ON detections.event_id = events.id JOIN families ON families.id = family_id
+        WHERE events.id = ? AND located_by = 'family' AND families.event_id NOT NULL"""
+    return db.sql.execute(query, [event_id]).fetchone()
+
+
 def monitored_stations(db: Database, event_id: str) -> set[str]:
     return {row["station"] for row in db.rows("SELECT station FROM attenuation_series WHERE event_id = ?", [event_id])}
 

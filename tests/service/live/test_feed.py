@@ -1,12 +1,15 @@
 """The same samples give the same results, however they arrive."""
 
 import math
+import shutil
 
 import pytest
 
 from tests.service.feeding import feed, packets, until
 from tests.service.running import results
+from tstar.ingest.buffers import WaveformBuffers
 from tstar.screen.samples import LOOK_AHEAD_S
+from tstar.service.live.late import LateData
 from tstar.store.database import Database
 from tstar.store.events import provisional_ids
 
@@ -23,6 +26,18 @@ def test_restarts_lose_nothing_and_store_nothing_twice(stream, undisturbed, tmp_
     stored = [item for end in ends for item in feed(stream, tmp_path / "a.db", until(records, end))]
     assert results(tmp_path / "a.db") == undisturbed
     assert sum(item.is_new for item in stored) == len(undisturbed)
+
+
+def test_what_a_restart_reads_again_completes_only_what_an_event_lacks(stream, undisturbed_database, tmp_path):
+    lacking, behind = (station.id for station in stream.volcano.stations[:2])
+    left_behind = {segment.channel for segment in stream.segments if segment.channel.station_id == behind}
+    with Database.open(shutil.copy(undisturbed_database, tmp_path / "a.db"), write=True) as db:
+        with db.atomic():
+            db.sql.execute("DELETE FROM measurements WHERE station = ?", [lacking])
+        late = LateData(db, WaveformBuffers(math.inf), stream.window.end_time, left_behind)
+        late.add(stream.segments, -math.inf, 0)
+        tasks = late.sweep(stream.context, None, math.inf, math.inf)
+    assert {segment.channel.station_id for task in tasks for segment in task.late} == {lacking, behind}
 
 
 def test_an_event_cut_off_is_provisional_until_the_rest_comes(stream, undisturbed, tmp_path):

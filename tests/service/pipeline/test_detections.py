@@ -1,5 +1,6 @@
 """Slow onsets and families through the whole pipeline, on a synthetic swarm and on real volcanoes."""
 
+import shutil
 from dataclasses import replace
 
 import obspy
@@ -14,12 +15,14 @@ from tests.simulate.faults import with_faults
 from tstar import api
 from tstar.records.times import iso_time
 from tstar.records.waveforms import Window
+from tstar.service.analyses.remeasure import reprocess
 from tstar.service.live import task_queue as task_queue_module
 from tstar.service.live.feed import LiveFeed
 from tstar.service.pipeline.context import Context
 from tstar.settings.root import Settings
 from tstar.simulate.signals import Resonance, record_with
 from tstar.simulate.volcano import Volcano, cone_stations
+from tstar.store.database import Database
 
 VOLCANO = Volcano(5, cone_stations(4))
 (PATCH,) = VOLCANO.draw_quakes(1, START, depth_range_km=(2, 3), radius_km=1)
@@ -86,6 +89,13 @@ def test_repeats_below_the_trigger_get_the_place_and_size_of_their_family(databa
         assert seconds(event) - seconds(first) == pytest.approx(quake.time - QUAKES[0].time, abs=0.01)
         assert detection["relative_amplitude"] == pytest.approx(quake.m0_nm / QUAKES[0].m0_nm, rel=0.25)
         assert event["ml"] - first["ml"] == pytest.approx(1.5 * (quake.mw - QUAKES[0].mw), abs=0.4)
+
+
+def test_a_member_that_is_measured_again_keeps_its_size(swarm, database, tmp_path):
+    with Database.open(shutil.copy(database, tmp_path / "a.db"), write=True) as db:
+        reprocess(db, swarm.context, WINDOW, True, lambda event, verdict: None)
+    before, after = ([event["ml"] for event in api.export("events", db=path)[:3]] for path in (database, db.path))
+    assert after == pytest.approx(before, abs=0.01)
 
 
 def test_long_period_events_are_detected_classed_and_joined(detections):

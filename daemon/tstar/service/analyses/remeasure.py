@@ -9,6 +9,7 @@ from typing import Literal
 
 from tstar.activity.classes import strip_source
 from tstar.activity.description import describe_event
+from tstar.activity.families import with_relative_ml
 from tstar.attenuation.monitor import look_back
 from tstar.ingest.buffers import WaveformBuffers
 from tstar.measure.components import live_components, response_key
@@ -29,7 +30,7 @@ from tstar.store.calibration import note_calibration, stored_model
 from tstar.store.database import Database, StorageError
 from tstar.store.detections import family_class_of
 from tstar.store.events import events_between, iter_events, load_event
-from tstar.store.revision import is_final_and_near, measured_with, monitored_stations, revise_event
+from tstar.store.revision import is_final_and_near, measured_with, monitored_stations, revise_event, template_link
 from tstar.store.waveforms import load_waveforms, save_waveforms
 
 logger = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ class StoredEvent:
         sensors = context.inventory.sensors_at(event.origin.time)
         is_large = (stored := load_event(db, event.id)) is not None and may_have_grown(stored.source)
         self.spans = needed_spans(event, sensors, self._context.model, settings.measurement, is_large)
+        self.measured_sensor_ids = {each.sensor_id for each in stored.stations if each.windows} if stored else set()
 
     def complete(self, late: Sequence[Segment], calibration: Calibration | None) -> MeasuredEvent | None:
         """Measure again with late samples. None if they hold nothing new, or the stored waveforms are gone."""
@@ -98,6 +100,8 @@ class StoredEvent:
         db, context = self._db, self._context
         measured = job.run(context.model, context.settings.measurement, calibration)
         detection = None
+        if (link := template_link(db, job.event.id)) and (template := load_event(db, link[0])):
+            measured = with_relative_ml(measured, template, link[1])
         if job.event.kind == "local":
             detection = describe_event(measured, job.recordings, context.model, context.settings.activity)
             measured = strip_source(

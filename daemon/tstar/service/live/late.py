@@ -55,6 +55,8 @@ class _Run:
         self.buffer = ChannelBuffer(_HELD_S)
         self.swept_time = self.late_until = self.end_time = start_time
         self.heard_s = -math.inf
+        self.is_new = False
+        """False while all of its late samples have come before, as those that a restart reads again."""
 
     def takes(self, record: Segment, is_late: bool) -> bool:
         last_time = self.end_time + _JOINING_S if is_late else self.late_until + _SPAN_S
@@ -129,10 +131,12 @@ class LateData:
             if run is None and is_late:
                 runs.append(run := _Run(record.start_time))
                 self._make_room(runs)
+            is_new = is_late and (are_new or self._is_new(record))
             if run:
+                run.is_new |= is_new
                 run.add(record, is_late, now_s)
                 self._is_urgent |= run.end_time - run.swept_time > _SPAN_S
-            if record.start_time < passed_time - _JITTER_S and is_late and (are_new or self._is_new(record)):
+            if record.start_time < passed_time - _JITTER_S and is_new:
                 first, last = (
                     int(time // _SEARCH_S) for time in (record.start_time, min(record.end_time, passed_time))
                 )
@@ -215,14 +219,17 @@ class LateData:
     def _late_samples(
         self, event: Event, context: Context, due: dict[ChannelId, list[tuple[_Run, float]]]
     ) -> list[Segment]:
+        """Samples that are read again serve only a station that the event lacks, so a restart revises nothing else."""
         if not is_final_and_near(self._db, event.id):
             return []
+        stored = StoredEvent(self._db, context, event)
         return [
             segment
-            for sensor, span in StoredEvent(self._db, context, event).spans
+            for sensor, span in stored.spans
             for channel in sensor.channels
             for run, until in due.get(channel.id, ())
             if run.swept_time < span.end_time <= until and span.start_time < run.late_until
+            if run.is_new or sensor.id not in stored.measured_sensor_ids
             for segment in run.buffer.read(span)
         ]
 

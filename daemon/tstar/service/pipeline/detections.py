@@ -168,7 +168,8 @@ class SignalStore:
         described = describe_event(measured, job.recordings, model, settings.activity, prepare)
         onset_times = self._onsets_of(match)
         detection = replace(described, time=min(onset_times.values()), found_by=found_by, onset_times=onset_times)
-        return self._save_event(job, with_relative_ml(measured, template, match), detection, match, replaced_ids)
+        measured = with_relative_ml(measured, template, match.relative_amplitude)
+        return self._save_event(job, measured, detection, match, replaced_ids)
 
     def _save_event(
         self,
