@@ -194,11 +194,12 @@ def test_a_server_that_was_away_is_filled_in_behind_the_others(stream, archive, 
     assert live.backfill_status.filled_s == pytest.approx(240 * (len(stream.segments) - 6), rel=0.01)
 
 
+@pytest.mark.parametrize("payer", ["backfill in order", "backfill behind", "server"])
 def test_new_events_do_not_wait_for_a_slow_service_and_a_restart_keeps_the_debt(
-    stream, archive, unanswered, tmp_path, quick_refill
+    stream, archive, unanswered, tmp_path, quick_refill, monkeypatch, payer
 ):
-    def life_with(url):
-        backfill_settings = {"dataselect": url, "max_wait_s": 0.1}
+    def life_with(url, max_wait_s=0.1):
+        backfill_settings = {"dataselect": url, "max_wait_s": max_wait_s}
         context = stream.context_with(tmp_path / "a.db", seedlink=unanswered, backfill=backfill_settings)
         return closing(Intake(db, context, task_queue))
 
@@ -208,8 +209,10 @@ def test_new_events_do_not_wait_for_a_slow_service_and_a_restart_keeps_the_debt(
             come_back(intake.feed, part(stream, 195, 360))
             intake.finish()
         assert are_found(stream, tmp_path / "a.db") == [False] * 5 + [True] * 2
-        with life_with(archive.url) as intake:
-            come_back(intake.feed, part(stream, 0, 10) + part(stream, 195, 360))
+        if payer == "backfill behind":
+            monkeypatch.setattr(backfill.Backfill, "_look_ahead", lambda self, *_: self.give_up("it is too slow"))
+        with life_with(archive.url, max_wait_s=600) as intake:
+            come_back(intake.feed, part(stream, 0, 195 if payer == "server" else 10) + part(stream, 195, 360))
             refilled(stream, intake.feed, task_queue)
     assert are_found(stream, tmp_path / "a.db") == [True] * 7
 

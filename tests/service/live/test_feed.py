@@ -34,7 +34,7 @@ def test_what_a_restart_reads_again_completes_only_what_an_event_lacks(stream, u
     with Database.open(shutil.copy(undisturbed_database, tmp_path / "a.db"), write=True) as db:
         with db.atomic():
             db.sql.execute("DELETE FROM measurements WHERE station = ?", [lacking])
-        late = LateData(db, WaveformBuffers(math.inf), stream.window.end_time, left_behind)
+        late = LateData(db, WaveformBuffers(math.inf), stream.window.end_time, left_behind, {})
         late.add(stream.segments, -math.inf, 0)
         tasks = late.sweep(stream.context, None, math.inf, math.inf)
     assert {segment.channel.station_id for task in tasks for segment in task.late} == {lacking, behind}

@@ -73,7 +73,7 @@ class LiveFeed:
         self._left_behind_before = left_behind or {}
         self.pipeline = Pipeline(context, self.buffers, task_queue, resume_times)
         searched_until = resume_times.get(LocalStage.name, -math.inf)
-        self._late = LateData(task_queue.db, self.buffers, searched_until, self._left_behind_before)
+        self._late = LateData(task_queue.db, self.buffers, searched_until, self._left_behind_before, owed_gaps or {})
         self._usable: tuple[float, set[str]] = -math.inf, set()
         self._first_time = math.inf
         self._packed_until = -math.inf
@@ -156,7 +156,10 @@ class LiveFeed:
         if not (records or was_waiting or self.is_catching_up):
             return
         time = self._clock.advance(self._recovery.awaited if self._recovery else ())
-        self._spool.put(self._backfill.step(time, self._recovery is not None, self._spool.first_time))
+        fetched = self._backfill.step(time, self._recovery is not None, self._spool.first_time)
+        # A restart reads from before its resume point, where the stages only restore their state.
+        self._late.add(list(filter(self._late.is_owed, fetched)), self.pipeline.time, now_s)
+        self._spool.put(fetched)
         if self.has_work:
             self._tell_of_gap()
             for record in self._spool.take_before(self._spool.first_time + _CATCH_UP_STEP_S):

@@ -14,6 +14,7 @@ from typing import Self
 from tstar.activity.direct_waves import DirectWaves
 from tstar.distant.matching import LONGEST_P_S
 from tstar.ingest.buffers import ChannelBuffer, WaveformBuffers
+from tstar.ingest.refill import Gaps
 from tstar.network.velocity import VelocityModel
 from tstar.records.calibration import Calibration
 from tstar.records.channels import ChannelId
@@ -103,14 +104,19 @@ class _Completion:
 class LateData:
     """Holds 20 minutes of each late stretch at most. `now_s` is a steady clock.
 
-    An earlier daemon searched until `searched_until`, without the channels in `left_behind`.
+    An earlier daemon searched until `searched_until`, without the channels in `left_behind` and the gaps in `owed`.
     """
 
     def __init__(
-        self, db: Database, buffers: WaveformBuffers, searched_until: float, left_behind: Collection[ChannelId]
+        self,
+        db: Database,
+        buffers: WaveformBuffers,
+        searched_until: float,
+        left_behind: Collection[ChannelId],
+        owed: Gaps,
     ) -> None:
         self._db, self._buffers = db, buffers
-        self._searched_until, self._left_behind = searched_until, left_behind
+        self._searched_until, self._left_behind, self._owed = searched_until, left_behind, owed
         self._unsearched: set[float] = set()
         self._runs: dict[ChannelId, list[_Run]] = {}
         self._swept_s = -math.inf
@@ -141,6 +147,11 @@ class LateData:
                     int(time // _SEARCH_S) for time in (record.start_time, min(record.end_time, passed_time))
                 )
                 self._unsearched.update(index * _SEARCH_S for index in range(first, last + 1))
+
+    def is_owed(self, record: Segment) -> bool:
+        """Whether it has samples of a gap that an earlier daemon left."""
+        gaps = self._owed.get(record.channel, ())
+        return any(gap.start_time < record.end_time and record.start_time < gap.end_time for gap in gaps)
 
     def is_due(self, now_s: float) -> bool:
         return bool(self._runs or self._unsearched) and (self._is_urgent or now_s - self._swept_s > _SWEEP_INTERVAL_S)
@@ -204,7 +215,9 @@ class LateData:
 
     def _is_new(self, record: Segment) -> bool:
         """What a restart or a reconnect reads again has been searched."""
-        if record.start_time < self._searched_until and record.channel not in self._left_behind:
+        if record.start_time < self._searched_until and not (
+            record.channel in self._left_behind or self.is_owed(record)
+        ):
             return False
         held = self._buffers.channels.get(record.channel)
         times = record.start_time + _JITTER_S, record.end_time - _JITTER_S
