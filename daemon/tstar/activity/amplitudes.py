@@ -65,7 +65,7 @@ def frame_powers(segments: Sequence[Segment], response: Response, window: Window
         offsets = np.round(np.arange(len(powers)) * FRAME_S * segment.sample_rate_hz).astype(int)
         starts = segment.index_at(window.start_time) + offsets
         rows = np.flatnonzero((starts >= 0) & (starts + length <= len(segment.samples)))
-        frames = np.lib.stride_tricks.sliding_window_view(segment.samples, length)[starts[rows]]
+        frames = segment.samples.take(starts[rows, None] + np.arange(length))
         # Second differences hold no offset, and little of the microseism that would leak into the lowest bands.
         steps = np.subtract(frames[:, 1:], frames[:, :-1], dtype=np.result_type(frames, np.int64)).astype(np.float32)
         moving = np.count_nonzero(steps, axis=1) >= _MIN_MOVING_SHARE * length

@@ -200,7 +200,8 @@ class Associator:
 
         On a large network, each node's nearest stations first sift out the nodes that are worth scoring on all.
         """
-        trials = _sifting_trials(grid, self.array.index[anchor.station_id], max_rank)
+        gather = _seed_trials if max_rank == _MAX_SEED_RANK else _sifting_trials
+        trials = gather(grid, self.array.index[anchor.station_id], max_rank)
         if not len(trials.nodes):
             return None
         scores = _score(trials, anchor, phase, scene)
@@ -211,9 +212,12 @@ class Associator:
         return _score(grid.trials(trials.nodes[kept], trials.leads_s[:, kept]), anchor, phase, scene)
 
 
-@lru_cache(maxsize=48)  # of about 0.5 MB each; to gather one costs as much as to score it
 def _sifting_trials(grid: Grid, station: int, max_rank: int) -> Trials:
     return grid.trials(*grid.near(station, max_rank), _SIFTING_STATIONS)
+
+
+# To gather them costs as much as to score them, and most searches are a seed's. Each takes 0.5 to 1 MB.
+_seed_trials = lru_cache(maxsize=24)(_sifting_trials)
 
 
 def _score(trials: Trials, anchor: Trigger, phase: Phase, scene: Scene) -> _Scores:

@@ -137,20 +137,24 @@ def _summed_correlation(
 ) -> tuple[Floats, float] | None:
     """At twice the rate, with its standard deviation. It is zero where less than half of the weight has data."""
     count = max(traces.length - TEMPLATE_SAMPLES - max(shifts.values()), 0)
-    variances = np.zeros(count, np.float32)
+    variances: Floats = np.zeros(1)  # one value, unless a channel has gaps
+    steady = 0.0
     for trace, shift in shifts.items():
-        variances += (
-            np.float32(trace.weight**2) * traces.is_whole(trace.channel, template.band_hz)[shift : shift + count]
-        )
+        if (is_whole := traces.is_whole(trace.channel, template.band_hz)) is None:
+            steady += trace.weight**2
+        else:
+            variances = variances + np.float32(trace.weight**2) * is_whole[shift : shift + count]
+    variances += steady
     is_covered = 2 * variances >= sum(trace.weight**2 for trace in template.traces)
-    if np.count_nonzero(is_covered) < TEMPLATE_SAMPLES:
+    if np.count_nonzero(np.broadcast_to(is_covered, count)) < TEMPLATE_SAMPLES:
         return None
     spectrum = sum(
         traces.levelled_spectrum(trace.channel, template.band_hz) * _spectrum(trace, shift, traces.fft_length)
         for trace, shift in shifts.items()
     )
     sums = fft.irfft(spectrum, _OVERSAMPLING * traces.fft_length)[: count * _OVERSAMPLING]
-    sums *= np.repeat(is_covered / np.sqrt(np.maximum(variances, 1e-9)), _OVERSAMPLING)
+    scales = is_covered / np.sqrt(np.maximum(variances, 1e-9))
+    sums *= scales if len(scales) == 1 else np.repeat(scales, _OVERSAMPLING)
     return (sums, sigma) if (sigma := _sigma(sums[:: 3 * _OVERSAMPLING])) else None
 
 

@@ -71,7 +71,9 @@ def is_clipped(counts: Segment, window: Window) -> bool:
     zero = median(sparse)
     peak = max(high - zero, zero - low)
     sizes = np.abs(sparse - zero)
-    if peak < max(_MIN_PEAK_OVER_QUIET * quantile(sizes, 0.1), _MIN_SHARE_OF_RANGE * quantile(sizes, _RANGE_QUANTILE)):
+    if peak < _MIN_PEAK_OVER_QUIET * quantile(sizes, 0.1) or peak < _MIN_SHARE_OF_RANGE * quantile(
+        sizes, _RANGE_QUANTILE
+    ):
         return False
     if peak < _MIN_STEPS * _digitiser_step(counts.samples):
         return False
