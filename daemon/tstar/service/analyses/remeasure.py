@@ -58,12 +58,8 @@ class StoredEvent:
         """Measure again with late samples. None if they hold nothing new, or the stored waveforms are gone."""
         if not (stored := load_waveforms(self._db, self._event.id)):
             return None
-        job, time = self._job([*stored, *late]), self._event.origin.time
-        counted = Window(time - _LONGEST_SPAN_S, time + _LONGEST_SPAN_S)
-        if self._event.located_by == "family":
-            # Its samples were cut for its own rough place, so the ends of its spans may lack some that were never late.
-            counted = Window(time, max(segment.end_time for segment in stored))
-        if _samples(job.segments, counted) < _samples(self._job(stored).segments, counted) + _MIN_NEW_SAMPLES:
+        job = self._job([*stored, *late])
+        if _samples(job.segments) < _samples(self._job(stored).segments) + _MIN_NEW_SAMPLES:
             return None
         described = {channel.id for sensor, _ in self.spans for channel in sensor.channels}
         return self._measure(job, calibration, job.segments + [s for s in stored if s.channel not in described])
@@ -159,5 +155,5 @@ def _key(sensor: Sensor | None) -> str | None:
     return response_key(sensor.channels) if sensor else None
 
 
-def _samples(segments: Iterable[Segment], window: Window) -> int:
-    return sum(len(segment.within(window)) for segment in segments)
+def _samples(segments: Iterable[Segment]) -> int:
+    return sum(len(segment.samples) for segment in segments)
