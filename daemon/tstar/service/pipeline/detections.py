@@ -106,16 +106,21 @@ class SignalStore:
 
     def add_match(self, match: Match) -> Outcome:
         """A signal that only a template has found, unless it lies in the direct waves of a known one."""
-        onset_times = self._onsets_of(match)
-        waves, first = DirectWaves.of_onsets(onset_times, self._sensors), min(onset_times, key=onset_times.__getitem__)
-        if any(known.overlap(waves, first, _MATCH_SLACK_S) for known in self._known):
+        if self._overlaps_known(match):
             return Outcome()
-        detection = describe_onset(onset_times, "template", self.recordings, self.context.settings.activity)
-        return self._add_unpicked(detection, self.search.match_of(detection))
+        detection = describe_onset(self._onsets_of(match), "template", self.recordings, self.context.settings.activity)
+        # It is stored at the time of its best family, which need not be the one that found it.
+        best = self.search.match_of(detection)
+        return Outcome() if best and self._overlaps_known(best) else self._add_unpicked(detection, best)
 
     def is_known(self, onset_times: Mapping[str, float], also_provisional: bool = False) -> bool:
         provisional = self._waves_of(self._events(self._around, provisional=True)) if also_provisional else []
         return any(known.explain(onset_times, _ONSET_SLACK_S) for known in (*self._known, *provisional))
+
+    def _overlaps_known(self, match: Match) -> bool:
+        onset_times = self._onsets_of(match)
+        waves, first = DirectWaves.of_onsets(onset_times, self._sensors), min(onset_times, key=onset_times.__getitem__)
+        return any(known.overlap(waves, first, _MATCH_SLACK_S) for known in self._known)
 
     def _onsets_of(self, match: Match) -> Mapping[str, float]:
         """At the stations that were recording."""
