@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.attenuation.simulation import Network, Watch, with_gain
+from tests.attenuation.simulation import RIPPLE, Network, Watch, with_gain
 from tstar.attenuation import control
-from tstar.attenuation.observation import BAND_HZ, ComponentLevels, Kinship
+from tstar.attenuation.observation import BAND_HZ, SHEAR, ComponentLevels, Kinship, Phase
 
 FIRST = "XX.S00"
 GEOPHONE = -np.log1p((4 / BAND_HZ) ** 4) / 2  # between the corners that are tried
@@ -78,6 +78,24 @@ def test_a_new_family_that_is_loud_at_one_station_is_no_wrong_gain(settled):
     network, watch = settled
     events = (replace(event, kinship=Kinship("drum", False)) for event in network.events(8, spread_km=0))
     assert watch.feed(with_gain(event, np.log(5), FIRST) for event in events).news == []
+
+
+@pytest.mark.parametrize(("is_only_noise", "kinds"), [(True, []), (False, ["station_instrument"])])
+def test_louder_noise_is_no_wrong_gain_unless_the_earthquakes_are_louder_too(is_only_noise, kinds):
+    network = Network(3, scatter_s=(0.005, None))
+
+    def with_noise(event, log_gain=0.0):
+        spectra = event.spectra
+        log_amplitude, weight = np.zeros((2, len(spectra.keys), len(Phase), len(BAND_HZ)))
+        log_amplitude[:, SHEAR], weight[:, SHEAR] = spectra.log_amplitude, spectra.weight
+        log_amplitude[:, Phase.NOISE] = network.random.normal(0, RIPPLE, log_amplitude[:, Phase.NOISE].shape)
+        weight[:, Phase.NOISE] = RIPPLE**-2
+        log_amplitude[0, Phase.NOISE if is_only_noise else slice(None)] += log_gain
+        return replace(event, spectra=replace(spectra, log_amplitude=log_amplitude, weight=weight))
+
+    watch = Watch().feed(map(with_noise, network.events(14)))
+    watch.feed(with_noise(event, np.log(10)) for event in network.events(10, centre_km=(7, 0, 9)))
+    assert [alert.kind for _, alert in watch.raised] == kinds
 
 
 def test_a_narrow_band_cannot_tell_ground_from_instrument():

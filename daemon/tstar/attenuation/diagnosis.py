@@ -16,13 +16,16 @@ from tstar.records.arrays import Floats, Mask
 CERTAIN = 15.0
 """Enough for an alert, whatever t* does."""
 DECISIVE = 4.5
-"""Enough to take the blame for a change in t* that has raised an alert. No imposed absorption passed 2."""
+"""Enough to take the blame for a change in t* that has raised an alert. No imposed absorption passed 2.5."""
 DOUBTFUL = 1.0
 """Enough for a young change in t* to wait for more events."""
-RULED_OUT = -2.5
-"""The ground is blamed only below this. A two-pole filter, the likest to absorption, can start at -2."""
 
+# To rule out the best explanation. Absorption may take a new slope at each event, which gives it a small lead at each:
+# true two-pole filters, the likest to absorption, reached -2.1 in one event and -3.7 in five.
+_RULED_OUT_PER_EVENT, _RULED_OUT_RANGE = -0.85, (-4.5, -2.5)
 _MAX_EVENT_LOG_ODDS = 5.5  # so `CERTAIN` takes three events: a storm, or another earthquake, can spoil two
+_NOISE_ALONE_LOG_ODDS = 0.8  # for one event: all of a station's latest events together then stay far from `CERTAIN`
+_NOISE_PER_SIGNAL = 3.0  # a judgement: the noise reaches lower frequencies, where a wrong sensor shows best
 _SUSPECT = 8.0  # one event with such odds stays out of a young baseline
 _MAX_NAMING_LOG_ODDS = 100.0  # for one event, when choosing among explanations that are all far better than none
 _MIN_CURVE_RECORDS = 5  # a curve's own error then adds only a fifth to the variance
@@ -41,6 +44,11 @@ class Diagnosis(NamedTuple):
     def explanation(self) -> Explanation:
         return EXPLANATIONS[self.position]
 
+    @property
+    def is_ruled_out(self) -> bool:
+        """Only then is the ground blamed."""
+        return bool(self.log_odds < np.clip(_RULED_OUT_PER_EVENT * len(self.serials), *_RULED_OUT_RANGE))
+
 
 def judge_shapes(state: State, newest: Departures | None, changes: Changes) -> Mask:
     """Note what the newest event says about each instrument. Marks the tracks at which it alone looks like a fault."""
@@ -53,17 +61,25 @@ def judge_shapes(state: State, newest: Departures | None, changes: Changes) -> M
         _SLOPE_SIGMAS * sigma_s * np.sqrt(1 + changes.levels.variance[-1, columns].T), _SLOPE_SHARE * change_s
     )
     weight = newest.weight * (np.isfinite(sigma_s) & (panel.curve_members[:, columns] >= _MIN_CURVE_RECORDS))[..., None]
-    weight *= _comparable_phases(state)[:, columns, None]
     from_baseline = newest.log_amplitude + np.pi * BAND_HZ * zeroed(newest.t_star_s - change_s)[..., None]
     curves = panel.curve_gain[:, columns].astype(float)
-    odds = shape_odds(from_baseline, weight, curves, np.nan_to_num(sigma_s, nan=1), BUMPS, LEVEL_SIGMA)
+    by_phase = shape_odds(from_baseline, weight, curves, np.nan_to_num(sigma_s, nan=1), BUMPS, LEVEL_SIGMA)
+    is_comparable = _comparable_phases(state)[:, columns, None]
+    odds = _event_odds(by_phase, is_comparable)
 
-    is_judged = weight.sum(axis=(0, 2)) > 0
+    is_judged = (weight * is_comparable).any(axis=(0, 2))
     judged = columns[is_judged]
     for ring, latest in ((panel.shape_odds, odds[is_judged]), (panel.shape_serial, state.serial)):
         ring[judged, :-1], ring[judged, -1] = ring[judged, 1:], latest
     is_suspect[judged] = odds[is_judged].max(axis=1) >= _SUSPECT
     return is_suspect
+
+
+def _event_odds(by_phase: Floats, is_comparable: Mask) -> Floats:
+    """The sum over the phases. A pump or a storm changes only the noise, so that counts as far as the signal agrees."""
+    of_signal = np.delete(by_phase, Phase.NOISE, axis=0).sum(axis=0)
+    excess = by_phase[Phase.NOISE] - _NOISE_ALONE_LOG_ODDS - _NOISE_PER_SIGNAL * np.maximum(of_signal, 0)
+    return (by_phase * is_comparable).sum(axis=0) - np.maximum(excess, 0)
 
 
 def _comparable_phases(state: State) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tstar.attenuation.comparison import Changes, Comparison
 from tstar.attenuation.detector import Series
-from tstar.attenuation.diagnosis import RULED_OUT, diagnose
+from tstar.attenuation.diagnosis import diagnose
 from tstar.attenuation.faults import RESONANCE
 from tstar.attenuation.observation import AGAINST_DIRECT, SHEAR, Phase
 from tstar.attenuation.scoring import BOTH, watched, witness
@@ -119,7 +119,7 @@ def describe(
 def _station_verdict(state: State, column: int, episode: Episode) -> dict[str, Any]:
     """The ground is blamed only once the spectra have ruled out every other explanation."""
     diagnosis = diagnose(state.stations, column, episode.onset_serial)
-    if diagnosis and diagnosis.log_odds < RULED_OUT:
+    if diagnosis and diagnosis.is_ruled_out:
         return {"verdict": "medium", "alternative": None}
     is_resonance = diagnosis and diagnosis.explanation.cause == RESONANCE
     verdict = GROUND_OR_RESONANCE if is_resonance else GROUND_OR_INSTRUMENT

@@ -110,7 +110,7 @@ _SHIFTED = np.array(
 def shape_odds(
     departure: Floats, weight: Floats, curves: Floats, t_star_sigma_s: Floats, bumps: Floats, level_sigma: Floats
 ) -> Floats:
-    """By station and explanation, the log odds that one event gives against absorption or no change.
+    """By phase, station and explanation, the log odds that one event gives against absorption or no change.
 
     The first three arguments are by phase, station and frequency, and `departure` is from the baseline. The others
     say how far real spectra stray: in slope by phase and station, and in bumps and level by phase.
@@ -128,6 +128,6 @@ def shape_odds(
             fit.solve(level_sigma, t_star_sigma_s).chi_squared,
         )
         ratio = (_FREEDOM + absorbed) / (_FREEDOM + explained[..., 1:])
-        return _PHASE_SHARE * ((_FREEDOM + fit.freedom[..., None]) / 2 * np.log(ratio)).sum(axis=0)
+        return _PHASE_SHARE * (_FREEDOM + fit.freedom[..., None]) / 2 * np.log(ratio)
 
-    return np.hstack([odds(level_sigma), odds(np.inf)[:, : ANY_GAIN.sum()]]).clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS)
+    return np.dstack([odds(level_sigma), odds(np.inf)[..., : ANY_GAIN.sum()]]).clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS)
