@@ -26,6 +26,7 @@ from tstar.attenuation.observation import Observation, observe  # noqa: E402
 from tstar.records.alerts import Alert  # noqa: E402
 from tstar.records.measurements import MeasuredEvent  # noqa: E402
 from tstar.service.pipeline.monitor import observe_stored  # noqa: E402
+from tstar.settings.attenuation import AttenuationSettings  # noqa: E402
 from tstar.store.attenuation import kinship_of  # noqa: E402
 from tstar.store.database import Database  # noqa: E402
 from tstar.store.events import iter_events  # noqa: E402
@@ -95,7 +96,7 @@ class Trials:
 
 def each_trial(arguments: argparse.Namespace) -> Iterator[tuple[str, Trials]]:
     for name in (name for name in ONSETS if name in arguments.sets):
-        for onset in ONSETS[name]:
+        for onset in arguments.onsets or ONSETS[name]:
             yield f"{name} from {onset}", Trials(arguments.work, name, onset)
 
 
@@ -172,21 +173,25 @@ def stored_series(work: Path, name: str, way: str) -> Path:
 
 
 def print_false_alerts(arguments: argparse.Namespace) -> None:
-    totals = {order: Counter[str]() for order in ("true order", "reordered")}
+    totals = {order: Counter[str]() for order in ("true order", "reordered", "sorted")}
+    settings = AttenuationSettings(false_alert_rate=arguments.rate)
     for name, way in (each for each in SERIES if each[0] in arguments.sets):
         with Database.open(stored_series(arguments.work, name, way), write=False) as db:
             local = (each for each in iter_events(db) if each.event.kind == "local")
             observations = list(filter(None, (observe_stored(db, each, field.SETTINGS) for each in local)))
-        for seed in range(arguments.runs + 1):
-            order = "reordered" if seed else "true order"
-            watch = Watch().feed(field.reordered(observations, seed) if seed else observations)
+        runs = [("true order", "", observations)]
+        runs += [("reordered", "", field.reordered(observations, seed + 1)) for seed in range(arguments.runs)]
+        if arguments.sorted:
+            runs += [("sorted", f" by {by}", field.in_order_of(observations, k)) for by, k in field.SORTINGS.items()]
+        for order, how, series in runs:
+            watch = Watch(settings).feed(series)
             scores = [p.score for p in watch.points.values() if p.score is not None and p.station_id != "network"]
             alerts = [alert for _, alert in watch.raised]
             totals[order].update({"station-events": len(scores)} | Counter(alert.kind for alert in alerts))
             found = "".join(f"\n    {alert.summary}" for alert in alerts)
             top = max((point.score or 0 for point in watch.points.values()), default=0)
-            print(f"{name}, {way}, {order}: {len(observations)} events, top score {top:.2f}{found}", flush=True)
-    for order, total in totals.items():
+            print(f"{name}, {way}, {order}{how}: {len(series)} events, top score {top:.2f}{found}", flush=True)
+    for order, total in (each for each in totals.items() if each[1]):
         false = total["attenuation_station"] + total["attenuation_network"]
         limit = total["station-events"] / (chi2.ppf(0.95, 2 * false + 2) / 2)
         print(f"{order}: {dict(total)}; at 95%, attenuation alerts are rarer than 1 in {limit:.0f}")
@@ -206,6 +211,9 @@ if __name__ == "__main__":
     parser.add_argument("--sets", nargs="+", choices=FOLDERS, default=list(FOLDERS))
     parser.add_argument("--steps", nargs="+", choices=CHANGES, default=["10 ms", "10 ms, noise as recorded", "22 ms"])
     parser.add_argument("--runs", type=int, default=3, help="reorderings of each series")
+    parser.add_argument("--sorted", action="store_true", help="also run each series sorted by place and by size")
+    parser.add_argument("--rate", type=float, default=AttenuationSettings().false_alert_rate, help="of false alerts")
+    parser.add_argument("--onsets", nargs="+", type=int, help="the first changed events, in place of each set's own")
     parser.add_argument("--work", type=Path, help="default: a temporary folder")
     chosen = parser.parse_args()
     with TemporaryDirectory() as temporary:

@@ -8,7 +8,7 @@ from scipy.fft import next_fast_len
 
 from tests.attenuation.simulation import Watch
 from tests.measure import field
-from tstar.attenuation.observation import observe
+from tstar.attenuation.observation import BAND_HZ, observe
 from tstar.measure.event import measure_event
 from tstar.records.waveforms import Window
 from tstar.screen.samples import screened
@@ -117,6 +117,24 @@ def reordered(observations, seed):
         replace(observations[i], origin=replace(observations[i].origin, time=t))
         for i, t in zip(order, new_times, strict=True)
     ]
+
+
+SORTINGS = {
+    "latitude": lambda each: each.origin.latitude,
+    "longitude": lambda each: each.origin.longitude,
+    "depth": lambda each: each.origin.depth_km,
+    "falling size": lambda each: -np.average(each.spectra.log_amplitude[:, 0], weights=_low_band_weight(each)),
+}
+
+
+def _low_band_weight(observation):
+    return observation.spectra.weight[:, 0] / BAND_HZ**2 + 1e-30
+
+
+def in_order_of(observations, key):
+    """The same times for the events in another order, as if the sources migrated or shrank."""
+    pairs = zip(sorted(observations, key=key), observations, strict=True)
+    return [replace(each, origin=replace(each.origin, time=slot.origin.time)) for each, slot in pairs]
 
 
 def write_imposed(folder, target, start_time, gain, station_id):

@@ -4,6 +4,8 @@ import pytest
 from tests.attenuation import field
 from tests.attenuation.joint import kizimen
 from tests.measure.field import table
+from tstar.attenuation.observation import BAND_HZ, Phase, observe
+from tstar.settings.measurement import MeasurementSettings
 
 WEBNET_STATIONS = [f"WB.{code}" for code in ("KRC", "KVC", "LBC", "NKC", "POC", "SKC", "STC", "VAC", "ZHC")]
 
@@ -22,6 +24,19 @@ def test_as_recorded_the_scatter_is_small_and_nothing_is_raised(field_data, name
     assert kept >= 0.85
     assert result.news == []
     assert sum(track.score is not None for track in result.state.tracks) >= 10
+
+
+@pytest.mark.parametrize("max_frequency_hz", [100, 15])
+def test_a_spectrum_is_followed_toward_the_noise_but_not_past_the_configured_band(field_data, max_frequency_hz):
+    settings, gained_hz = MeasurementSettings(max_frequency_hz=max_frequency_hz), []
+    for measured in field.recorded(field_data / "local" / "campi-flegrei"):
+        spectra = observe(measured, settings).spectra
+        direct = {station.station_id: station.spectra.get("s") for station in measured.stations}
+        for (station_id, _), weight in zip(spectra.keys, spectra.weight[:, Phase.DIRECT], strict=True):
+            if weight.any():
+                usable_to_hz = direct[station_id].frequencies_hz[direct[station_id].usable][-1]
+                gained_hz += list(BAND_HZ[(weight > 0) & (1.01 * usable_to_hz < BAND_HZ)])
+    assert 0 < max(gained_hz) <= max_frequency_hz
 
 
 def test_the_swaps_at_campi_flegrei_each_start_an_epoch(field_data):

@@ -28,7 +28,7 @@ _BORROWED_RECORDS = 5.0  # the weight of the other stations' scatter in a statio
 _PATH_LOSS_SIGMA = 0.01  # 1/Q, for a Q of 100
 _MAX_SQUARE = 2.5**2  # deviations are clipped here, so that one wild record does not blunt the station for good
 _CLIPPED_MEAN_SQUARE = 0.93  # what clipping leaves of the variance, for tails a little heavier than normal
-_MIN_STEPS_FOR_SCALE = 20  # their median then fixes the scatter to a quarter
+_MIN_STEPS_FOR_SCALE = 12  # their median then fixes the scatter to about a third
 _MEDIAN_STEP_TO_SIGMA = MAD_TO_SIGMA / math.sqrt(2)
 
 
@@ -68,7 +68,11 @@ def compare(state: State, passes: int = 3) -> Comparison:
 
 
 def _compare_stations(state: State, baselines: Baselines, network: Baselines, passes: int) -> tuple[Changes, Mask]:
-    """Also says, by event and phase, where two stations with baselines fix the common part."""
+    """Each station's changes, and by event and phase whether two stations with baselines fix the common part.
+
+    Each pass takes the baselines off, then the other stations, and learns from what is left how far each station
+    scatters, which records are wild, and what a longer path adds. The next pass uses all three.
+    """
     panel = state.stations
     formal_s = panel.sigma_s.astype(float)
     is_reference = (panel.role != Role.SPENT) & state.unchanged(panel)[..., None]
@@ -92,6 +96,7 @@ def _compare_stations(state: State, baselines: Baselines, network: Baselines, pa
 
 
 def _compare_network(state: State, baselines: Baselines, is_anchored: Mask) -> Changes:
+    """The common parts against their own baseline. The second pass gives less weight to the wild ones."""
     panel, values_s = state.network, _network_values_s(state)
     formal_s = np.where(is_anchored[:, None], panel.sigma_s.astype(float), np.nan)
     trusted = np.ones_like(formal_s)
@@ -110,12 +115,17 @@ def _compare_network(state: State, baselines: Baselines, is_anchored: Mask) -> C
 
 
 def _network_values_s(state: State) -> Floats:
+    """The common parts as they are watched: the coda and P less direct S, which takes the source out of them."""
     common_s = state.network.t_star_s.astype(float)
     return np.where(AGAINST_DIRECT, common_s - common_s[..., [Phase.DIRECT]], common_s)
 
 
 def _keep_common(state: State, common_s: Floats, network: Baselines) -> None:
-    """Events that only new instruments saw are taken as ordinary on average. That ties them to the network."""
+    """Store the common parts in the state.
+
+    If no armed station saw an event, as after all instruments were replaced, nothing separates its common part from
+    the new baselines. Such events are taken as ordinary on average, which ties the new baselines to the network's.
+    """
     panel = state.stations
     is_read = np.isfinite(panel.t_star_s)
     is_founding = (is_read & (panel.role == Role.MEMBER)).any(axis=1)
@@ -171,7 +181,9 @@ def _scatter(panel: Panel, baselines: Baselines, deviations: Floats, usual_scale
     typical = np.fmax(MAD_TO_SIGMA * median(np.abs(deviations)), _MIN_SCALE) ** 2
     typical = np.fmax(typical, ratio(panel.departed_squares, panel.departed_count))
     clipped = np.minimum(zeroed(deviations) ** 2, _MAX_SQUARE * typical) / _CLIPPED_MEAN_SQUARE
-    counts, squares = np.isfinite(deviations) * baselines.independence, clipped * baselines.independence
+    # The precise records decide an alert, so the imprecise ones must not make the scatter seem small.
+    worth = baselines.independence * np.fmin(median(panel.sigma_s) / panel.sigma_s, 1) ** 2
+    counts, squares = np.isfinite(deviations) * worth, clipped * worth
     count, total = panel.departed_count + counts.sum(axis=0), panel.departed_squares + squares.sum(axis=0)
 
     prior = usual_scales**2

@@ -12,6 +12,7 @@ no more than the probability of the coupling in which they stay. They can never 
 The arrays have these axes, in this order:
 
     span     the trial onsets, as the number of events since
+    label    the clusters, or the groups of like events
     event    the window's entries
     track    the series that are watched side by side
     offset   the trial values of the mean, in units of the track's usual scatter
@@ -38,6 +39,7 @@ _MAX_EVENT_LOG_ODDS = 7.5  # less than the default threshold of 9.9
 _SWARM_FREEDOM = 7.0  # what like events share has heavier tails than a baseline's error
 _BASELINE_FREEDOM = 100.0  # a mean of many records is all but normal
 _TYPICAL_CHANGE_S = 0.015  # the width of the prior on the size: between the 22 ms of Kizimen and half of that
+_MAX_PRECEDENT = 4.0  # in standard deviations: one wild event must not make a like change seem usual
 _CHECK_WORTH = 0.7  # of a record that checks a baseline, against an independent one: a judgement
 _WITNESS_FREEDOM = 10.0  # of a witness's mean; with the next two, checked on reordered field series
 _WITNESS_TOLERANCE = 0.25  # the share by which a witness may move more or less than its coupling says
@@ -99,6 +101,26 @@ class _Chance(NamedTuple):
         return np.maximum(np.maximum(low_s - offsets_s, offsets_s - high_s), 0)
 
 
+class _MeanSinceOnset(NamedTuple):
+    """How the records bear on the weighted mean since an onset. All but the last are by event and track."""
+
+    weight: Floats
+    pull: Floats
+    """What an error of one standard deviation in the record adds to the weighted sum."""
+    deviations: Floats
+    """The record's change in standard deviations, or 0 if it is no context."""
+    total_weight: Floats
+    """By span and track, with an axis between them that broadcasts over labels."""
+
+    @classmethod
+    def of(cls, series: Series, is_after: Mask) -> "_MeanSinceOnset":
+        sigma_s = np.fmax(series.sigma_s, 1e-6)
+        weight, deviations = series.is_evidence / sigma_s**2, zeroed(series.change_s / sigma_s) * series.is_context
+        return cls(
+            weight, weight * sigma_s, deviations.clip(-_MAX_PRECEDENT, _MAX_PRECEDENT), (is_after @ weight)[:, None]
+        )
+
+
 class ChangeDetector:
     """For one window of events."""
 
@@ -115,7 +137,12 @@ class ChangeDetector:
     def odds(
         self, series: Series, witnesses: Sequence[Series], couplings: Sequence[Coupling], pair_apart_s: float
     ) -> Odds:
-        """An onset needs three events, or two `pair_apart_s` apart, so that one disturbance cannot spoil both."""
+        """The odds that each track has changed, summed over the onsets.
+
+        The likelihood of the values since an onset is worked out once for every offset. Averaged over the offsets
+        that chance allows, it is the account with no change; averaged over the sizes of real changes, it is the other.
+        An onset needs three events, or two `pair_apart_s` apart, so that one disturbance cannot spoil both.
+        """
         evidence = series.is_evidence
         unit_s = np.fmax(median(np.where(evidence, series.sigma_s, np.nan)), 1e-6)
         offsets_s = _OFFSETS * unit_s[:, None]
@@ -157,36 +184,47 @@ class ChangeDetector:
     def _chance(self, series: Series) -> _Chance:
         """The errors that the events since each onset share, so that they do not average out.
 
-        Like events share a part of their own scatter. Earlier events of the same kind tell what that part is, and then
-        it is no longer an error, and neither is the baseline's.
+        There are three: what like events have in common, the error of the baseline, and a small lasting part.
         """
-        sigma_s = np.fmax(series.sigma_s, 1e-6)
-        weight, deviations = series.is_evidence / sigma_s**2, zeroed(series.change_s / sigma_s) * series.is_context
-        total = (self._after @ weight)[:, None]
-        pull = weight * sigma_s  # of a record's own scatter, on the weighted mean
-        of_swarms, usual_s = np.zeros((2, len(self._spans), weight.shape[1]))
+        mean = _MeanSinceOnset.of(series, self._after)
+        usual_s, of_swarms, unfamiliar = self._shared_by_like_events(series, mean)
+        shown_s, of_baseline = self._baseline_error(series, mean)
+        lasting = series.lasting_variance * ratio(self._after @ mean.pull, mean.total_weight[:, 0], 1) ** 2
+        # Where earlier like events have told what is usual, the baseline's error no longer matters either.
+        variance = of_swarms + unfamiliar * of_baseline + lasting
+        # Satterthwaite's rule for the degrees of freedom of a sum.
+        freedom = variance**2 / (of_swarms**2 / _SWARM_FREEDOM + (variance**2 - of_swarms**2) / _BASELINE_FREEDOM)
+        return _Chance(usual_s + unfamiliar * shown_s, variance, freedom)
+
+    def _shared_by_like_events(self, series: Series, mean: _MeanSinceOnset) -> tuple[Floats, Floats, Floats]:
+        """Like events share a part of their own scatter. Earlier events of the same kind tell what that part is.
+
+        Returns, by span and track, the part that they told, the variance of the rest, and the share left untold.
+        """
+        usual_s, variance = np.zeros((2, len(self._spans), mean.weight.shape[1]))
         unfamiliar = np.ones_like(usual_s)
         for later, earlier, correlation in self._kinds:
             precedents = earlier @ series.is_context.astype(float)
             learned = precedents * correlation / (precedents * correlation + 1 - correlation)
-            reach_s = ratio(later @ pull, total, 0)
-            usual_s += (reach_s * learned * ratio(earlier @ deviations, precedents, 0)).sum(axis=1)
-            pairs = np.maximum(reach_s**2 - ratio(later @ pull**2, total**2, 0), 0)
-            of_swarms += correlation * (pairs * (1 - learned)).sum(axis=1)
-            unfamiliar *= 1 - correlation * (ratio(later @ weight, total, 0) * learned).sum(axis=1)
+            reach_s = ratio(later @ mean.pull, mean.total_weight, 0)
+            usual_s += (reach_s * learned * ratio(earlier @ mean.deviations, precedents, 0)).sum(axis=1)
+            pairs = np.maximum(reach_s**2 - ratio(later @ mean.pull**2, mean.total_weight**2, 0), 0)
+            variance += correlation * (pairs * (1 - learned)).sum(axis=1)
+            unfamiliar *= 1 - correlation * (ratio(later @ mean.weight, mean.total_weight, 0) * learned).sum(axis=1)
+        return usual_s, variance, unfamiliar
 
-        # Records between the baseline and the onset are unchanged by this account, so they check the baseline.
+    def _baseline_error(self, series: Series, mean: _MeanSinceOnset) -> tuple[Floats, Floats]:
+        """Records between a cluster's baseline and the onset are unchanged by this account, so they check it.
+
+        Returns, by span and track, the error that they show, and the variance of the error that is left.
+        """
         later, earlier = self._clusters
         checks = earlier @ (series.is_evidence * series.baseline_variance * _CHECK_WORTH)
         checked, count = checks / (1 + checks), earlier @ series.is_evidence.astype(float)
-        shown = ratio(earlier @ (deviations * series.is_evidence), count, 0)
-        usual_s += (ratio(later @ pull, total, 0) * checked * shown).sum(axis=1) * unfamiliar
-        error_s = ratio(later @ (pull * np.sqrt(series.baseline_variance)), total, 1) * np.sqrt(1 - checked)
-        of_baseline = unfamiliar * error_s.sum(axis=1) ** 2
-        variance = of_swarms + of_baseline + series.lasting_variance * ratio(self._after @ pull, total[:, 0], 1) ** 2
-        # Satterthwaite's rule for the degrees of freedom of a sum.
-        freedom = variance**2 / (of_swarms**2 / _SWARM_FREEDOM + (variance**2 - of_swarms**2) / _BASELINE_FREEDOM)
-        return _Chance(usual_s, variance, freedom)
+        shown = ratio(earlier @ (mean.deviations * series.is_evidence), count, 0)
+        shown_s = (ratio(later @ mean.pull, mean.total_weight, 0) * checked * shown).sum(axis=1)
+        error_s = ratio(later @ (mean.pull * np.sqrt(series.baseline_variance)), mean.total_weight, 1)
+        return shown_s, (error_s * np.sqrt(1 - checked)).sum(axis=1) ** 2
 
     def _support(self, witnesses: Sequence[Series], couplings: Sequence[Coupling], offsets_s: Floats) -> Floats:
         """By span, track and offset: the log of how much likelier the witnesses are with such a change than without."""

@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from tstar.measure.grid import FREQUENCIES_HZ, bins_within
+from tstar.numerics.averages import neighbour_means
 from tstar.records.arrays import Floats, Integers, Mask
 from tstar.records.events import Origin
 from tstar.records.measurements import MeasuredEvent, Spectrum, StationMeasurement
@@ -34,6 +35,11 @@ BAND_HZ: Floats = FREQUENCIES_HZ[bins_within(0.5, 82.0)]
 MIN_BINS = 8  # one fewer than a measured spectrum has, since a bin may be lost to the noise or to a young curve
 
 _RIPPLE = 0.1  # in ln amplitude, beyond chance: a judgement, so that no bin is trusted to better than 10%
+# How far toward the noise each window is followed, chosen on Campi Flegrei and the first 95 Weiyuan events. The coda
+# lies longest after the noise window, so its noise is the least well known.
+_SHARE_OF_MIN_SNR = {"p": 1 / 2, "s": 1 / 2, "coda": 5 / 6}
+_MAX_NOISE_SHARE = 0.6  # of one bin's power: beyond this, taking the noise off leaves mostly its error
+_NOISE_CHANGE = 1.0  # the share by which the noise's power may change after it was measured: a judgement
 _LAPSE_TOLERANCE_S = 0.5  # more than rounding, and less than any step of the lapse time
 _P_CODA_FREE_CYCLES = 4.0  # in the S travel time: the P coda is sampled for under a quarter of it
 
@@ -96,14 +102,14 @@ def observe(
     for index, station in enumerate(stations):
         for phase, name in ((Phase.DIRECT, "s"), (Phase.P, "p")):
             if name in station.spectra and station.s_plateau_per_moment > 0:
-                log_amplitude[index, phase], weight[index, phase] = _signal(station.spectra[name])
+                log_amplitude[index, phase], weight[index, phase] = _signal(station, name, settings)
                 log_amplitude[index, phase] -= np.log(station.s_plateau_per_moment)
         if "coda" in station.spectra:
             window = station.windows["coda"]
             lapse_s = window.start_time - measured.event.origin.time
             lapse_steps[index], coda_length_s[index] = round(lapse_s / step_s), window.duration_s
             if abs(lapse_s - lapse_steps[index] * step_s) < _LAPSE_TOLERANCE_S:  # or else a gap has moved it
-                log_amplitude[index, Phase.CODA], weight[index, Phase.CODA] = _signal(station.spectra["coda"])
+                log_amplitude[index, Phase.CODA], weight[index, Phase.CODA] = _signal(station, "coda", settings)
         log_amplitude[index, Phase.NOISE], weight[index, Phase.NOISE] = _noise(station)
     weight *= (np.count_nonzero(weight, axis=2) >= MIN_BINS)[..., None]
     weight *= (weight.any(axis=2).sum(axis=0) >= 2)[:, None]
@@ -133,8 +139,25 @@ def _epoch(station: StationMeasurement, settings: MeasurementSettings) -> str:
     return f"{station.response_key}-{hashlib.sha256(repr(windows).encode()).hexdigest()[:4]}"
 
 
-def _signal(spectrum: Spectrum) -> tuple[Floats, Floats]:
-    return _on_band(spectrum, spectrum.signal**2 - spectrum.noise**2, spectrum.usable)
+def _signal(station: StationMeasurement, name: str, settings: MeasurementSettings) -> tuple[Floats, Floats]:
+    """One window's spectrum less its noise, followed above its usable band for as long as it stays over the noise.
+
+    The highest frequencies say the most about absorption. A source fit must stop before the noise can bias it. The
+    monitor can go on, since its baseline has the same bias. Such bins count for less, as the noise may have changed.
+    """
+    spectrum = station.spectra[name]
+    noise_share, is_read = (spectrum.noise / spectrum.signal) ** 2, spectrum.usable.copy()
+    smooth_share = neighbour_means(noise_share)
+    if is_read.any():
+        is_clear = (smooth_share <= (_SHARE_OF_MIN_SNR[name] * settings.min_snr) ** -2) & (
+            noise_share < _MAX_NOISE_SHARE
+        )
+        is_clear &= spectrum.frequencies_hz <= settings.max_frequency_hz
+        above = slice(np.flatnonzero(is_read)[-1] + 1, None)
+        is_read[above] = np.logical_and.accumulate(is_clear[above])
+    share = np.minimum(smooth_share, _MAX_NOISE_SHARE)
+    log_sigma = np.hypot(spectrum.log_sigma, _NOISE_CHANGE / 2 * share / (1 - share))
+    return _on_band(replace(spectrum, log_sigma=log_sigma), spectrum.signal**2 - spectrum.noise**2, is_read)
 
 
 def _noise(station: StationMeasurement) -> tuple[Floats, Floats]:

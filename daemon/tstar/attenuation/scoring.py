@@ -26,11 +26,11 @@ SIGHT_EVENTS = 10
 # sets show, and checked by the false alerts on reordered field series.
 _PHASE_CORRELATIONS = np.array([[1, 0.2, 0.4, 0], [0.2, 1, 0.1, 0], [0.4, 0.1, 1, 0], [0, 0, 0, 1]])
 _SWARM_CORRELATION = 0.6
-_SIZE_CORRELATION = 0.03  # events of one size share a band, and a bias from the noise
-_NETWORK_SIZE_CORRELATION = 0.15  # and any departure from the law of fc against M0
+_SIZE_CORRELATION = 0.15  # events of one size share a band, a bias from the noise, and any departure from Brune's fc
 _SIZE_CLASS_MW = 0.5  # fc differs by 1.8 from one class to the next
 _WITNESS_LASTING_VARIANCE = 0.1  # the noise follows the hour and the weather
 _PAIR_APART_S = 6 * 3600.0  # at one station. At all stations, two odd sources would be enough, so it takes three
+_UNLEARNED_VARIANCE = 0.03  # what like events still share once the window has shown what is usual for them
 _SEARCH_LOG_ODDS = 3.0  # what not knowing the size, and the heavy tails, cost: a judgement, checked on simulated steps
 
 
@@ -47,30 +47,36 @@ class _Watch(NamedTuple):
     """Their probabilities are judgements."""
 
 
-_NOISE = (
-    (Phase.NOISE,),
-    (Coupling(0.5, (1,)), Coupling(0.5, (0,))),
-)  # it shares a change only if it crosses the same ground
+# The noise shares a change only if it crosses the same ground.
+_NOISE_COUPLINGS = (Coupling(0.5, (1,)), Coupling(0.5, (0,)))
+_SHEAR_WATCH = _Watch(
+    phases=[Phase.DIRECT, Phase.CODA],
+    lasting_variance=0.01,
+    share_of_rate=0.5,
+    sized_by=BOTH,
+    witnesses=(Phase.NOISE,),
+    couplings=_NOISE_COUPLINGS,
+)
 _STATION_WATCHES = (
-    _Watch([Phase.DIRECT, Phase.CODA], 0.01, 0.5, BOTH, *_NOISE),
+    _SHEAR_WATCH,
     # Rock that is partly saturated absorbs P about as much as S.
-    _Watch([Phase.DIRECT, Phase.CODA, Phase.P], 0.01, 1.0, BOTH, *_NOISE),
-    _Watch([Phase.DIRECT], 0.15, 0.1, DIRECT_ONLY),
+    _SHEAR_WATCH._replace(phases=[Phase.DIRECT, Phase.CODA, Phase.P], share_of_rate=1.0),
+    _Watch(phases=[Phase.DIRECT], lasting_variance=0.15, share_of_rate=0.1, sized_by=DIRECT_ONLY),
 )
 # The network's coda and P are less its direct S. Where Q of P is half as large again as that of S, its t* changes 0.4
 # times as much. A change throughout the volume acts on the coda for all its lapse time, over three times that of S.
 _NETWORK_WATCH = _Watch(
-    [Phase.DIRECT],
-    0.05,
-    1.0,
-    DIRECT_ONLY,
-    (Phase.CODA, Phase.P, Phase.NOISE),
-    (
-        Coupling(0.2, (0, 0, 1)),
-        Coupling(0.45, (0, 0, 0)),
-        Coupling(0.1, (0, -0.6, 1)),
-        Coupling(0.1, (0, -0.6, 0)),
-        Coupling(0.15, (2.5, -0.6, 0)),
+    phases=[Phase.DIRECT],
+    lasting_variance=0.05,
+    share_of_rate=1.0,
+    sized_by=DIRECT_ONLY,
+    witnesses=(Phase.CODA, Phase.P, Phase.NOISE),
+    couplings=(
+        Coupling(0.2, (0, 0, 1)),  # in the shallow ground, alike for P and S
+        Coupling(0.45, (0, 0, 0)),  # below the noise, alike for P and S
+        Coupling(0.1, (0, -0.6, 1)),  # in the shallow ground, more for S
+        Coupling(0.1, (0, -0.6, 0)),  # below the noise, more for S
+        Coupling(0.15, (2.5, -0.6, 0)),  # throughout the volume
     ),
 )
 
@@ -99,21 +105,16 @@ def score_tracks(state: State, comparison: Comparison, settings: AttenuationSett
     """For the network's panel, and for the stations'."""
     times = np.array([entry.time for entry in state.entries])
     sizes = [Corner(*entry.corner).mw // _SIZE_CLASS_MW if entry.corner else -99 for entry in state.entries]
-
-    def detector(size_correlation: float) -> ChangeDetector:
-        likenesses = [
-            Likeness(np.array([entry.patch for entry in state.entries]), PATCH_CORRELATION),
-            Likeness(np.array([entry.swarm for entry in state.entries]), _SWARM_CORRELATION),
-            Likeness(np.array(sizes, np.int64), size_correlation),
-        ]
-        return ChangeDetector(
-            times, np.array([entry.cluster for entry in state.entries]), likenesses, settings.min_change_s
-        )
-
-    rate = settings.false_alert_rate
+    likenesses = [
+        Likeness(np.array([entry.patch for entry in state.entries]), PATCH_CORRELATION),
+        Likeness(np.array([entry.swarm for entry in state.entries]), _SWARM_CORRELATION),
+        Likeness(np.array(sizes, np.int64), _SIZE_CORRELATION),
+    ]
+    clusters, rate = np.array([entry.cluster for entry in state.entries]), settings.false_alert_rate
+    detector = ChangeDetector(times, clusters, likenesses, settings.min_change_s)
     return (
-        _scores(detector(_NETWORK_SIZE_CORRELATION), comparison.network, [_NETWORK_WATCH], rate, math.inf),
-        _scores(detector(_SIZE_CORRELATION), comparison.stations, _STATION_WATCHES, rate, _PAIR_APART_S),
+        _scores(detector, comparison.network, [_NETWORK_WATCH], rate, math.inf),
+        _scores(detector, comparison.stations, _STATION_WATCHES, rate, _PAIR_APART_S),
     )
 
 
@@ -127,7 +128,7 @@ def smallest_step_s(series: Series, column: int, false_alert_rate: float, min_ch
         return None
     precision = series.sigma_s[rows, column] ** -2.0
     shared = np.average(series.baseline_variance[rows, column], weights=precision) + series.lasting_variance
-    variance = (1 / SIGHT_EVENTS + shared + _SIZE_CORRELATION) / precision.mean()
+    variance = (1 / SIGHT_EVENTS + shared + _UNLEARNED_VARIANCE) / precision.mean()
     return max(math.sqrt(2 * (_SEARCH_LOG_ODDS - math.log(false_alert_rate)) * variance), min_change_s)
 
 
