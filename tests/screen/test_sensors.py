@@ -6,6 +6,7 @@ import pytest
 from tests.measure import builders as b
 from tests.measure import field
 from tstar.measure import reasons
+from tstar.measure.components import _warn_of_level
 from tstar.measure.event import _warn_of_size, fit_event, measure_event
 from tstar.settings.measurement import MeasurementSettings
 
@@ -50,6 +51,7 @@ def test_two_dead_horizontals_leave_the_vertical_and_no_magnitude():
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_samples_in_other_units_than_the_response_expects_are_not_measured(scale, caplog):
+    _warn_of_level.cache_clear()
     recording = b.recording("XX.A", code="HH" if scale < 1 else "EH")
     station = b.measure_first(b.with_samples(recording, lambda x: scale * x))
     assert station.ml.reason == station.t_star_s.reason == reasons.IMPOSSIBLE_LEVEL

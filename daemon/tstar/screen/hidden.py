@@ -20,7 +20,8 @@ _MIN_OVER_NOISE = 6.0
 
 _SLOW_S = 0.4  # a mean over this takes out a local earthquake's waves, and leaves the pulse of a 1 Hz sensor
 _BRIEF_SAMPLES = 3  # this one leaves a geophone's pulse, or a spike that the digitiser's filter has spread
-_MAX_OTHER_CREST = 0.5  # beside a brief pulse, since any shaking has a few lopsided crests
+_MAX_OTHER_CREST = 0.5  # of a brief pulse's height
+_TROUGH_WIDTHS = 6  # of the crest, within which the trough of a Brune pulse undoes most of it
 _MIN_SHARE_OF_PEAK = 0.3
 _CREST_FOOT = 0.2  # of its height
 _MAX_UNDONE = 0.2  # of the swing's area
@@ -44,11 +45,18 @@ def has_pulse(counts: Segment, window: Window) -> bool:
         if abs(smooth[top]) <= max(least, _MIN_OVER_NOISE * np.abs(smooth[:quiet]).max()):
             continue
         smooth /= smooth[top]
-        if crest := _lasting_crest(smooth, top, inside.start):
-            smooth[crest] = 0
-            if length != _BRIEF_SAMPLES or np.abs(smooth[inside]).max() < _MAX_OTHER_CREST:
-                return True
+        crest = _lasting_crest(smooth, top, inside.start)
+        if crest and (length != _BRIEF_SAMPLES or _stands_alone(smooth, crest, inside)):
+            return True
     return False
+
+
+def _stands_alone(swing: Floats, crest: slice, window: slice) -> bool:
+    """Any shaking has a few lopsided crests, and a direct S pulse is undone by a long and shallow trough."""
+    own, later = swing[crest], swing[crest.stop :]
+    others = np.r_[swing[window.start : crest.start], swing[crest.stop : window.stop]]
+    is_undone = -later[: _TROUGH_WIDTHS * len(own)].sum() > _MAX_UNDONE * own.sum()
+    return not is_undone and np.abs(others).max(initial=0) < _MAX_OTHER_CREST
 
 
 def _lasting_crest(swing: Floats, top: int, window_start: int) -> slice | None:
@@ -58,7 +66,7 @@ def _lasting_crest(swing: Floats, top: int, window_start: int) -> slice | None:
     if place == 0:
         return None
     if place == len(outside):  # a broadband sensor's pulse outlasts the record; so does a drift, but that came earlier
-        return slice(outside[-1], None) if np.abs(swing[:window_start]).max() < _CREST_FOOT else None
+        return slice(outside[-1], len(swing)) if np.abs(swing[:window_start]).max() < _CREST_FOOT else None
     first, last = outside[place - 1 : place + 1]
     around = swing[max(first - 2 * (last - first), 0) : last + 2 * (last - first)]
     return slice(first, last) if -around[around < 0].sum() < _MAX_UNDONE * swing[first:last].sum() else None
