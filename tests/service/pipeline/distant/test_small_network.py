@@ -14,7 +14,7 @@ from obspy.io.quakeml.core import _validate
 from typer.testing import CliRunner
 
 from tests.distant.scenes import START, VOLCANO, chunked, p_train, source_at, volcano_context, with_plane_wave
-from tests.service.pipeline.distant.driving import Run, local_verdicts, measured, store, stored
+from tests.service.pipeline.distant.driving import Run, local_verdicts, measured, replayed_volcano, store, stored
 from tests.simulate.faults import with_faults
 from tstar.cli.distant import distant_t_star
 from tstar.distant.channel import NO_DISTANCE, NOT_YET
@@ -202,3 +202,11 @@ def test_exports_and_plot(db, tmp_path):
     table = {line.split()[0]: float(line.split()[2]) for line in result.output.splitlines()[1:]}
     assert max(table, key=table.get) == ABSORBING
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_pulses_that_sweep_across_the_horizontals_are_no_local_events():
+    motion = np.zeros((3, 10_000))
+    motion[2] = np.tile(p_train(2e-6, (2, 7), decay_s=0.5)[0].tolist() + [0] * 950, 8)
+    segments = with_plane_wave(VOLCANO.record([], Window(START, START + 150)), motion, START + 40, 70, 0.06)
+    distant, detections = replayed_volcano(segments)
+    assert not distant and not any(row["event_id"] for row in detections)
