@@ -25,8 +25,6 @@ from tstar.detect.refinement import refine
 from tstar.detect.scene import Scene
 from tstar.detect.trigger import TRIGGER_LAG_S, Trigger
 from tstar.detect.waveforms import Waveforms
-from tstar.network.geometry import KM_PER_DEGREE
-from tstar.network.identity import apart_deg
 from tstar.records.arrays import Floats, Mask
 from tstar.records.events import Event, Origin, Pick
 from tstar.records.times import floor_time, iso_time, time_id
@@ -42,10 +40,9 @@ _SAME_ARRIVAL_S = 0.4  # two standard deviations between a trigger and its onset
 _NOTABLE_STRENGTH = 3.0
 _AFTER_LAST_ARRIVAL_S = 2.0  # for the trigger's lag and the error of the predicted time
 _SHAKEN_LAGS_S = (-3.0, 10.0)  # a known arrival this long after a seed may hide the seed's own; chosen at Ridgecrest
-# A large rupture grows in jerks, which line up like a second earthquake. One that begins within this time of a known
-# one, and within this share of the way to the stations, is taken to be part of it. The picks could not part them.
-_SAME_SOURCE_S = 1.0
-_SAME_SOURCE_SHARE = 0.3
+# A large rupture grows in jerks, which line up like a second earthquake with about its origin time. Those of the
+# Ridgecrest sequence begin up to 1.6 s before it, since they are placed deeper or further away.
+_SAME_SOURCE_LAGS_S = (-3.0, 1.0)
 
 
 class Candidate(NamedTuple):
@@ -137,13 +134,15 @@ class EventFinder:
         return None
 
     def _is_part_of_known(self, origin: Origin, picks: Sequence[Pick]) -> bool:
-        near_km = _SAME_SOURCE_SHARE * self._array.typical_range_km(origin, {pick.station_id for pick in picks})
-        return any(
-            abs(origin.time - past.origin.time) < _SAME_SOURCE_S
-            and len(picks) < len(past.picks)
-            and apart_deg(origin, past.origin) * KM_PER_DEGREE < near_km
-            for past in self._passages
-        )
+        """A lesser earthquake that begins with a known one must reach some stations before that one's waves do."""
+        first_s, last_s = _SAME_SOURCE_LAGS_S
+        for past in self._passages:
+            if first_s < origin.time - past.origin.time < last_s and len(picks) < len(past.picks):
+                p_times = past.arrival_times[:, 0] - past.tolerances_s[:, 0]
+                ahead = {pick.station_id for pick in picks if pick.time < p_times[self._array.index[pick.station_id]]}
+                if len(ahead) < self._array.settings.min_stations:
+                    return True
+        return False
 
     def _ready_time(self, associator: Associator, seed: Trigger, associations: list[Association]) -> float:
         """When all the triggers will have come that could change the verdict."""
