@@ -16,5 +16,6 @@ def test_the_largest_ridgecrest_earthquake_is_one_event(field_data):
     inventory = read_inventory(sorted(folder.glob("stations/*_CI.*")))
     buffers = buffered([segment for segments in read.values() for segment in segments])
     found = candidates_in(buffers, inventory, read_velocity_model(folder / "velocity_model.csv"), window.end_time)
-    (origin,) = (each.event.origin for each in found if abs(each.event.origin.time - MAIN_SHOCK.time) < 5)
+    placed = [each.event.origin for each in found if each.is_placed]
+    (origin,) = (origin for origin in placed if abs(origin.time - MAIN_SHOCK.time) < 5)
     assert epicentral_km(origin, MAIN_SHOCK) < 4
