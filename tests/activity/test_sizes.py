@@ -6,8 +6,8 @@ import pytest
 from tests.activity.continuous import START
 from tests.activity.scenes import ACTIVITY, described, synthetic_recordings
 from tests.activity.stores import FOUR_STATIONS
-from tstar.activity.sizes import Coda, coda_of, duration_magnitude, reduced_displacement
-from tstar.records.estimates import Standing
+from tstar.activity.sizes import Coda, checked_against_ml, coda_of, duration_magnitude, reduced_displacement
+from tstar.records.estimates import Estimate, Standing
 
 TIMES_S = 0.25 * np.arange(1, 400)
 ENVELOPE = 1 + 3 * (40 / np.maximum(TIMES_S, 2)) ** 4  # four times the noise at 40 s
@@ -43,6 +43,14 @@ def test_duration_magnitude_follows_lee_and_is_a_bound_while_codas_last():
     assert duration_magnitude([(Coda(100, True), 20)], ACTIVITY).measured == pytest.approx(3.2)
     assert duration_magnitude([(Coda(100, False), 20)], ACTIVITY).standing is Standing.LOWER_BOUND
     assert duration_magnitude([], ACTIVITY).reason == "noise"
+
+
+def test_a_duration_far_too_short_for_the_amplitude_is_a_bound():
+    md = Estimate.normal(1.6, 0.1)
+    for ml in (Estimate.normal(4.8, 0.1), Estimate.at_least(4.8, "clipped")):
+        assert checked_against_ml(md, ml).standing is Standing.LOWER_BOUND
+    for ml in (Estimate.normal(2.2, 0.1), Estimate.at_most(4.8, "noise"), Estimate.absent("noise")):
+        assert checked_against_ml(md, ml) == md
 
 
 def test_reduced_displacement_of_a_sine():

@@ -17,7 +17,7 @@ from tstar.activity.amplitudes import is_in_counts, response_or_counts
 from tstar.activity.classes import classify
 from tstar.activity.features import Features, Record, examine
 from tstar.activity.shape import PathLoss
-from tstar.activity.sizes import NOT_LOCATED, duration_magnitude, reduced_displacement
+from tstar.activity.sizes import NOT_LOCATED, checked_against_ml, duration_magnitude, reduced_displacement
 from tstar.measure import reasons
 from tstar.measure.arrivals import arrivals_at
 from tstar.measure.components import Prepare, live_components
@@ -107,7 +107,8 @@ def describe_event(
     examined = list(islice(_examined(timings, prepare), STATIONS))
     if sum(pick.phase == "P" and (pick.snr or 0) >= _SHARP_SNR for pick in event.picks) >= _SHARP_ONSETS:
         examined = [each._replace(features=each.features and each.features._replace(steadiness=0)) for each in examined]
-    return _detection(time, found_by, onset_times, timings, examined, settings)
+    detection = _detection(time, found_by, onset_times, timings, examined, settings)
+    return replace(detection, md=checked_against_ml(detection.md, measured.source.ml))
 
 
 def describe_onset(

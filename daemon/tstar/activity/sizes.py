@@ -10,11 +10,12 @@ import numpy as np
 from tstar.activity.reduced_displacement import reduced_displacement_cm2
 from tstar.measure import reasons
 from tstar.records.arrays import Floats
-from tstar.records.estimates import Z_90, Estimate
+from tstar.records.estimates import Z_90, Estimate, Standing
 from tstar.settings.activity import ActivitySettings
 
 NOT_LOCATED = "not located"
 _OUTLASTS = "the coda outlasts the record"
+_HIDDEN = "the coda is hidden by other shaking"
 
 _END_ENERGY_RATIO = 4.0  # a coda ends at twice the noise's amplitude, as is usual after Lee and others (1972)
 _INTRUDER_ENERGY_RATIO = 6.0  # over the lowest level so far; a judgement, to tell a second signal from scatter
@@ -22,6 +23,7 @@ _NOISE_OVER_LOWEST = 2.0  # the smoothed energy of steady noise seldom falls bel
 _MIN_FIT_S = 4.0  # longer than the envelope's smoothing
 _MIN_DECAY = 1.5  # energy in a coda falls at least as the square of time (Aki and Chouet 1975); less is no coda yet
 _MAX_EXTRAPOLATION = 3.0  # times the length seen
+_MAX_MD_SHORTFALL = 1.0  # below ML. St Helens and most of Telica keep to it; in Ridgecrest's coda, Md lacks up to 3
 _STATION_MD_SIGMA = 0.25  # a judgement: durations that differ by a third between stations
 _STATION_LOG_SIGMA = 0.7  # sites differ by a factor of two in amplitude
 
@@ -74,6 +76,13 @@ def duration_magnitude(codas: Sequence[tuple[Coda, float]], settings: ActivitySe
     if sum(not has_ended and value <= middle for value, has_ended in values) > len(values) / 4:
         return Estimate.at_least(middle, _OUTLASTS)
     return Estimate.normal(middle, _STATION_MD_SIGMA / math.sqrt(len(values)))
+
+
+def checked_against_ml(md: Estimate, ml: Estimate) -> Estimate:
+    """In tremor, or in the coda of a larger earthquake, a coda sinks out of sight long before it ends."""
+    if md.measured is None or ml.value is None or ml.standing is Standing.UPPER_BOUND:
+        return md
+    return Estimate.at_least(md.measured, _HIDDEN) if md.measured < ml.value - _MAX_MD_SHORTFALL else md
 
 
 def reduced_displacement(swings: Sequence[tuple[float, float]]) -> Estimate:
