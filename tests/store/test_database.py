@@ -14,7 +14,7 @@ from tests.store.examples import measured_event
 from tstar.errors import InputError
 from tstar.store import database, schema
 from tstar.store.database import Database, StorageError
-from tstar.store.events import iter_events, save_event
+from tstar.store.events import delete_events, iter_events, save_event
 from tstar.store.state import read_state, write_state
 
 NOBODY = 65534
@@ -115,8 +115,12 @@ def test_an_older_schema_is_upgraded_but_not_under_a_daemon(db, monkeypatch):
     db.claim()
     monkeypatch.setattr(schema.migrations, "_migrations", list(schema.migrations._migrations))
     schema.migrations(name="9999_notes")(lambda sql: sql.execute("CREATE TABLE notes (text)"))
-    with pytest.raises(InputError, match="older tstar"):
-        Database.open(db.path, write=False)
+    for expected in (1, 0):  # a reader gets a copy, which follows the daemon's changes
+        with Database.open(db.path, write=False) as reader:
+            assert (reader.sql["notes"].exists(), reader.sql["events"].count) == (True, expected)
+        delete_events(db, [measured_event().event.id])
+    save_event(db, measured_event(), "{}")
+    assert "notes" not in db.sql.table_names()
     with pytest.raises(InputError, match="another tstar"):
         Database.open(db.path, write=True)
     db.close()

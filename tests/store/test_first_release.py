@@ -34,6 +34,13 @@ def test_the_baselines_stay_armed_and_the_alerts_open(db):
     assert api.export("measurements", db=db.path)[-3]["delta_t_star_s"] == pytest.approx(0.022, abs=0.01)
 
 
+def test_it_can_be_exported_before_any_upgrade_and_stays_as_it_is(tmp_path):
+    path = write_armed_database(tmp_path / "old.db")
+    before = path.read_bytes()
+    assert len(api.export("events", db=path)) == len(api.export("detections", db=path)) == STORED_EVENTS
+    assert path.read_bytes() == before
+
+
 def test_only_a_limit_that_the_operator_sets_deletes_its_results(db):
     assert size_limit_bytes(db, Settings()) is None
     assert size_limit_bytes(db, Settings(service={"max_database_mb": 50_000})) == 50e9

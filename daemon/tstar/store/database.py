@@ -13,6 +13,7 @@ import sqlite_utils
 from tstar.errors import InputError, TstarError
 from tstar.store.lock import take_lock
 from tstar.store.schema import APPLICATION_ID, migrations
+from tstar.store.upgraded_copies import upgraded_copy
 
 BUSY_TIMEOUT_S = 10.0
 _WAL_KEPT_BYTES = 64 * 2**20
@@ -43,17 +44,23 @@ class Database:
         self.sql: sqlite_utils.Database = _Sql(connection, execute_plugins=False)
         self.queues_notices = True
         """False in an archive run that was not asked to notify, so that no daemon sends its alerts later."""
+        self.is_outdated = False
         self._lock: sqlite3.Connection | None = None
         self._turn = threading.RLock()
 
     @classmethod
-    def open(cls, path: Path | str, *, write: bool) -> Self:
-        """To write, the file is created or brought up to date. To read, it must exist."""
+    def open(cls, path: Path | str, *, write: bool, as_it_is: bool = False) -> Self:
+        """To write, the file is created or brought up to date. To read, it must exist, and is not changed.
+
+        A reader gets an older file as an upgraded copy, unless it asks for the file `as_it_is`.
+        """
         path = Path(path)
         try:
             db = cls(path, connect(path, write))
             try:
                 db._prepare(write)
+                if db.is_outdated and not as_it_is:
+                    db._change_to_upgraded_copy()
             except BaseException:
                 db.close()
                 raise
@@ -152,8 +159,7 @@ class Database:
         outdated = bool(migrations.pending(self.sql))
         self.sql.commit()
         if not write:
-            if outdated:
-                raise InputError(f"{self.path}: made by an older tstar; `run`, `replay` or `measure` will upgrade it")
+            self.is_outdated = outdated
             return
         self.sql.execute("PRAGMA journal_mode = WAL").fetchall()
         self.sql.execute(f"PRAGMA journal_size_limit = {_WAL_KEPT_BYTES}").fetchall()
@@ -162,6 +168,12 @@ class Database:
         elif outdated:
             with closing(take_lock(self.path)):  # never change the tables under a running daemon
                 self._migrate()
+
+    def _change_to_upgraded_copy(self) -> None:
+        copy = upgraded_copy(self.path, self.sql.conn, lambda file: Database.open(file, write=True).close())
+        self.sql.close()
+        self.sql = _Sql(connect(copy, write=False), execute_plugins=False)
+        self._prepare(write=False)
 
     def _migrate(self) -> None:
         with self.atomic():

@@ -142,7 +142,7 @@ def _checked(model: type[_Model], fields: dict[str, str]) -> _Model:
 
 @contextmanager
 def _writing(site: WebSite) -> Iterator[Database]:
-    Database.open(site.database, write=False).close()  # opening it to write would make a lost database anew
+    Database.open(site.database, write=False, as_it_is=True).close()  # writing would make a lost database anew
     try:
         with Database.open(site.database, write=True) as db, db.atomic():
             try:

@@ -109,12 +109,9 @@ def _state_of_database(path: Path) -> str:
         raise InputError(f"{path}: no permission to write the database or its folder")
     if not path.exists() or (path.is_file() and path.stat().st_size == 0):
         return "will be created"
-    try:
-        Database.open(path, write=False).close()
-    except InputError as error:
-        if "made by an older tstar" not in str(error):
-            raise
-        return "will be upgraded"
+    with Database.open(path, write=False, as_it_is=True) as db:
+        if db.is_outdated:
+            return "will be upgraded"
     return "will be added to"
 
 
