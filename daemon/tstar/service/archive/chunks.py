@@ -53,8 +53,11 @@ class Plan:
     dates: Window = ALL_TIME
     """Of the tasks' seed times: an event's is its first trigger."""
     chunk_s: float = 3 * 3600.0
-    max_bytes: float = 200e6
-    """A chunk whose events hold more samples ends early, and leaves the rest to another."""
+    max_bytes: float = 300e6
+    """A chunk whose tasks hold more samples ends early, and leaves the rest to another.
+
+    The scans of ten three-component stations at 100 Hz alone hold 230 MB.
+    """
 
     def chunk_at(self, time: float) -> Chunk:
         if time >= self.dates.end_time:
