@@ -42,7 +42,9 @@ def test_andorra_live_equals_andorra_replayed(andorra, tmp_path):
         context = context_of(folder, tmp_path / "live.db", seedlink=str(server.address), listen=str(LOOPBACK))
         with running(context) as daemon:
             wait_for(lambda: has_reached(daemon, source.spans[-1].end_time) and not daemon.status().pending_events)
-    assert results(tmp_path / "live.db") == sorted(map(digest, measured))
+    # Times differ by a microsecond when samples come in packets, which can tip the rounding of a last digit.
+    expected = [(name, picks, pytest.approx(row, abs=1.1e-4)) for name, picks, row in sorted(map(digest, measured))]
+    assert results(tmp_path / "live.db") == expected
 
 
 def test_campi_flegrei(field_data, tmp_path):

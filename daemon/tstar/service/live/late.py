@@ -129,7 +129,9 @@ class LateData:
         """
         passed_time = max(passed_time, self._searched_until)
         for record in records:
-            is_late = record.start_time < passed_time and record.sample_rate_hz >= _MIN_RATE_HZ
+            # The slowest channel sets `passed_time`, and rounding may put its next record just before that.
+            rate_hz = record.sample_rate_hz
+            is_late = (passed_time - record.start_time) * rate_hz > 0.5 and rate_hz >= _MIN_RATE_HZ
             if not (is_late or record.channel in self._runs):
                 continue
             runs = self._runs.setdefault(record.channel, [])
