@@ -16,8 +16,6 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT))
 
-from tstar.service.activity import dsar_evidence  # noqa: E402
-
 from tests.activity import continuous, scenes, stores  # noqa: E402
 from tests.measure.field import SETS  # noqa: E402
 from tests.service.field import context_of, replayed  # noqa: E402
@@ -26,6 +24,7 @@ from tstar.ingest.files import WaveformArchive  # noqa: E402
 from tstar.records.estimates import Estimate  # noqa: E402
 from tstar.records.waveforms import Window  # noqa: E402
 from tstar.service.archive.classify import classified_records  # noqa: E402
+from tstar.service.pipeline.monitor_evidence import dsar_evidence  # noqa: E402
 from tstar.simulate.volcano import SiteChange, kizimen_like  # noqa: E402
 from tstar.store.alerts import iter_alerts  # noqa: E402
 from tstar.store.amplitudes import save_amplitudes  # noqa: E402
